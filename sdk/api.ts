@@ -1,0 +1,86 @@
+/** The database as applications see it. */
+
+import type { RingsyncError } from './crdt/errors.ts';
+import type { Scope } from './protocol/scope.ts';
+import type { Collection } from './replica/collection.ts';
+import type { RejectedWrite } from './replica/kept.ts';
+import type { Cancel } from './replica/platform.ts';
+import type { Commit } from './replica/transaction.ts';
+import type { Schema } from './schema/schema.ts';
+import type { Storage } from './storage/port.ts';
+import type { Connection } from './sync/dialer.ts';
+import type { EndpointOptions } from './sync/endpoint.ts';
+import type { Topic } from './sync/topics.ts';
+
+export interface DbOptions<S extends Schema = Schema> extends EndpointOptions {
+  readonly schema: S;
+  readonly space: string;
+  /** The scopes to sync. Default: everything. */
+  readonly follow?: readonly Scope<keyof S & string>[] | undefined;
+  /** Default: IndexedDB, with no silent fallback. */
+  readonly storage?: Storage | undefined;
+  /** In place of `Date.now`. */
+  readonly now?: (() => number) | undefined;
+}
+
+export interface Status {
+  readonly connection: Connection;
+  /** Transactions of this device that no vnode has answered yet. */
+  readonly pending: number;
+  /** Everything that is followed has been read, and is live. */
+  readonly caughtUp: boolean;
+}
+
+export interface DbEvents {
+  status: [status: Status];
+  /** A write was refused or could not be saved, or the server turned a socket away. */
+  error: [error: RingsyncError];
+  /** The server has lost history. What it no longer has is set aside, and is in `export()`. */
+  reset: [];
+  /** The list of refused writes has changed. */
+  rejected: [rejected: readonly RejectedWrite[]];
+}
+
+export interface Follow {
+  /** Resolves when all that the server held of the scope at the call has arrived, or on `stop`. */
+  readonly ready: Promise<void>;
+  /** The scope's documents stay on the device as they last were. */
+  stop(): void;
+}
+
+export interface Database<S extends Schema = Schema> {
+  /** Frozen, and the same object until it changes. */
+  readonly status: Status;
+  /** This device. It changes if the server is restored or the profile turns out to be a copy. */
+  readonly replicaId: string;
+  readonly canUndo: boolean;
+  readonly canRedo: boolean;
+  collection<Name extends keyof S & string>(name: Name): Collection<S[Name]['fields']>;
+  /** Atomic, here and on the server. With `acrossGroups`, the server decides each group apart. */
+  transact(work: () => unknown, options?: { readonly acrossGroups?: boolean }): Commit;
+  /** Resolves when the outbox is empty and all that the server held at the call has arrived. */
+  synced(): Promise<void>;
+  /** Returns the function that removes the listener. */
+  on<Event extends keyof DbEvents>(event: Event, listener: (...args: DbEvents[Event]) => void): Cancel;
+  follow(scope: Scope<keyof S & string>): Follow;
+  /** Takes every tab of this device offline, until `resume` or the last of them closes. */
+  pause(): void;
+  /** Goes online, and tries again at once where the server had refused or was out of reach. */
+  resume(): void;
+  /** Takes back this tab's latest transaction that can be. Returns undefined if there is none. */
+  undo(): Commit | undefined;
+  redo(): Commit | undefined;
+  topic<Message = unknown, State = unknown>(name: string): Topic<Message, State>;
+  /** Refused writes, oldest first, until they are dismissed. The same array until it changes. */
+  rejected(): readonly RejectedWrite[];
+  /** Everything on this device as JSON Lines that the server can import, documents set aside included. */
+  export(): string;
+  /** Deletes the documents that were set aside at a `reset`. */
+  dismissSetAside(): Promise<void>;
+  /** Asks the browser not to evict this site's storage, and says whether it agreed. */
+  persist(): Promise<boolean>;
+  /** Saves what is unsaved, and lets go of storage and sockets. Pending writes go out at the next opening. */
+  close(): Promise<void>;
+  /** Logout: ends every tab's use and deletes the local data. Refuses while writes are pending, unless forced. */
+  destroy(options?: { readonly force?: boolean }): Promise<void>;
+}

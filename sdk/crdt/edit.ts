@@ -1,0 +1,107 @@
+import { ADD, CLEAR, type Delta, type Op, PUT, Workspace } from './apply.ts';
+import { type Atom, at, type Doc, type Dot, type Entries, find, NONE, stampOf, withDot } from './document.ts';
+import { fail } from './errors.ts';
+import { COUNTER, failAt } from './path.ts';
+
+export interface Author extends Dot {
+  /** Random URL-safe text. */
+  readonly token: (length: number) => string;
+  /** True where no vnode will judge the delta. */
+  readonly alone?: boolean;
+}
+
+/** Something that has to be true of a document once a delta is applied. It throws if not. */
+export type Condition = (entries: Entries) => void;
+
+/** Records one delta while drafts write it, and shows them its effect so far. */
+export class Edit {
+  readonly author: Author;
+  /** What a vnode has accepted. `seen` comes from here, since a pending delta may yet be rejected. */
+  readonly confirmed: Doc;
+  readonly ops: Op[] = [];
+  /** To be checked again if another tab's write comes in between. */
+  conditions: readonly Condition[] = NONE;
+  readonly #workspace: Workspace;
+  #seen: readonly Dot[] = NONE;
+  #open = true;
+
+  constructor(author: Author, view: Doc, confirmed: Doc = view) {
+    this.author = author;
+    this.confirmed = confirmed;
+    this.#workspace = new Workspace(view, author);
+  }
+
+  get entries(): Entries {
+    return this.#workspace.entries;
+  }
+
+  put(path: string, value: Atom): void {
+    this.#observe(path, false);
+    this.#run({ kind: PUT, path, value });
+  }
+
+  clear(path: string): void {
+    this.#run({ kind: CLEAR, path, value: this.#observe(path, true).filter((item) => item.cleared) });
+  }
+
+  add(path: string, value: number): void {
+    this.#run({ kind: ADD, path, value });
+    if (!Number.isSafeInteger(find(this.entries, path + COUNTER, this.author.replica)?.value)) {
+      this.abort(() => failAt('invalid_value', path, 'would leave the range of safe integers.'));
+    }
+  }
+
+  /** Takes the whole edit down with a verb that failed halfway, even if the caller catches the error. */
+  abort(raise: () => never): never {
+    this.finish = raise;
+    return raise();
+  }
+
+  /** Calls the user's function with a draft, which is dead once that returns. */
+  perform<Draft>(change: (draft: Draft) => unknown, draft: Draft): void {
+    try {
+      checkSynchronous(change(draft));
+    } finally {
+      this.#open = false;
+    }
+  }
+
+  finish(): { delta: Delta; doc: Doc } {
+    const { replica, stamp } = this.author;
+    return { delta: { replica, stamp, seen: this.#seen, ops: this.ops }, doc: this.#workspace.finish() };
+  }
+
+  /** Notes, and returns, the confirmed entries of other replicas that an operation removes. */
+  #observe(path: string, deep: boolean): Entries {
+    const { clock, entries } = this.confirmed;
+    const { replica } = this.author;
+    if (clock.length < 2 && (clock[0]?.replica ?? replica) === replica) return NONE;
+    const others = at(entries, path, deep).filter((item) => item.replica !== replica);
+    for (const other of others) {
+      if (!stampOf(this.#seen, other.replica)) {
+        this.#seen = withDot(this.#seen, other.replica, stampOf(clock, other.replica));
+      }
+    }
+    return others;
+  }
+
+  #run(op: Op): void {
+    if (!this.#open) fail('closed', 'A draft works only inside the function that received it.');
+    this.ops.push(op);
+    this.#workspace.run(op, this.#seen);
+  }
+}
+
+export function checkSynchronous(result: unknown): void {
+  if (result instanceof Promise) {
+    // It goes on running and will fail on its dead draft; the error below is the one to report.
+    result.catch(() => {});
+    fail('invalid_value', 'A change must be synchronous. Await what it needs first.');
+  }
+}
+
+/** Microseconds of wall clock, and always past the last one. */
+export function nextStamp(nowMs: number, last: number): number {
+  const stamp = Math.max(Math.floor(nowMs * 1000), last + 1);
+  return Number.isSafeInteger(stamp) ? stamp : fail('invalid_value', `The clock reads ${nowMs}, not milliseconds.`);
+}

@@ -1,0 +1,93 @@
+/**
+ * Named fields, each of its own type. A document is one.
+ *
+ * Conflict: the fields merge apart.
+ * Cost: none of its own.
+ */
+
+import type { Entries } from '../document.ts';
+import type { Edit } from '../edit.ts';
+import {
+  checkField,
+  type DraftOf,
+  expect,
+  type Field,
+  type Fields,
+  type InputOf,
+  revert,
+  type ValueOf,
+} from '../field.ts';
+import { checkName } from '../limits.ts';
+import { failAt, segment } from '../path.ts';
+import { getKey, isRecord, setKey } from '../values.ts';
+
+export type StructValue<F extends Fields> = { readonly [K in keyof F]: ValueOf<F[K]> };
+export type StructDraft<F extends Fields> = { readonly [K in keyof F]: DraftOf<F[K]> };
+export type StructInput<F extends Fields> = { readonly [K in keyof F]?: InputOf<F[K]> | undefined };
+
+export interface StructField<F extends Fields> extends Field<StructValue<F>, StructDraft<F>, StructInput<F>, 'struct'> {
+  readonly fields: F;
+  /** `into` takes the fields, after any properties that it has already. */
+  read(entries: Entries, path: string, into?: Record<string, unknown>): StructValue<F>;
+  child(path: string, key: string): readonly [Field, string] | undefined;
+}
+
+export function noSuchField(path: string, key: string): never {
+  return failAt('invalid_value', path, `has no field "${key.slice(0, 200)}". Check the schema.`);
+}
+
+const EDIT = Symbol();
+const PATH = Symbol();
+
+export function struct<F extends Fields>(fields: F): StructField<F> {
+  expect('', isRecord(fields), 'an object of fields');
+  const members = Object.entries(fields).map(([name, field]) => {
+    checkField(field, `"${checkName('Field name', name)}"`);
+    return { name, field, step: segment(name) };
+  });
+  const byName = new Map(members.map((member) => [member.name, member]));
+
+  // Getters on a prototype: a change pays only for the fields it touches.
+  class Draft {
+    [EDIT]: Edit;
+    [PATH]: string;
+
+    constructor(edit: Edit, path: string) {
+      this[EDIT] = edit;
+      this[PATH] = path;
+    }
+  }
+  for (const { name, field, step } of members) {
+    Object.defineProperty(Draft.prototype, name, {
+      get(this: Draft) {
+        return field.draft(this[EDIT], this[PATH] + step);
+      },
+      set(this: Draft) {
+        failAt('invalid_value', this[PATH] + step, 'cannot be assigned. Call a verb on it, such as set.');
+      },
+    });
+  }
+
+  return {
+    kind: 'struct',
+    fields,
+    child(path, key) {
+      const member = byName.get(key);
+      return member && [member.field, path + member.step];
+    },
+    read(entries, path, into = {}) {
+      for (const { name, field, step } of members) setKey(into, name, field.read(entries, path + step));
+      return Object.freeze(into) as StructValue<F>;
+    },
+    draft: (edit, path) => new Draft(edit, path) as unknown as StructDraft<F>,
+    assign(edit, path, input = {}) {
+      const values: unknown = input;
+      expect(path, isRecord(values), 'a plain object');
+      for (const key in values) if (!byName.has(key) && values[key] !== undefined) noSuchField(path, key);
+      for (const { name, field, step } of members) field.assign(edit, path + step, getKey(values, name));
+    },
+    revert(edit, path, before, after) {
+      for (const { field, step } of members) revert(field, edit, path + step, before, after);
+    },
+  };
+}

@@ -1,0 +1,77 @@
+/**
+ * A register: any value, replaced whole.
+ *
+ * Conflict: the latest stamp wins, and the others stay as conflicts until a write that saw them.
+ * Cost: one entry per concurrent writer.
+ */
+
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { at, type Entries, type Entry, has, latestFirst, winner } from '../document.ts';
+import { checkSynchronous } from '../edit.ts';
+import { BaseDraft, expect, type Field } from '../field.ts';
+import { failAt } from '../path.ts';
+import { equal, fromAtom, toAtom } from '../values.ts';
+
+export interface ValueField<T> extends Field<T, ValueDraft<T>, T, 'value'> {
+  readonly validator: StandardSchemaV1<unknown, T> | undefined;
+}
+
+export class ValueDraft<T> extends BaseDraft<T, ValueField<T>> {
+  set(value: T): void {
+    this.edit.put(this.path, toAtom(validate(this.field.validator, this.path, value), this.path));
+  }
+}
+
+export function value<T>(initial: T): ValueField<T>;
+export function value<T>(initial: NoInfer<T>, validator: StandardSchemaV1<unknown, T>): ValueField<T>;
+export function value<T>(initial: T, validator?: StandardSchemaV1<unknown, T>): ValueField<T> {
+  const fallback = toAtom(initial, '');
+  expect('', !validator || '~standard' in validator, 'a Standard Schema as validator');
+  return {
+    kind: 'value',
+    validator,
+    read(entries, path) {
+      const latest = winner(entries, path);
+      return fromAtom(latest ? latest.value : fallback) as T;
+    },
+    draft(edit, path) {
+      return new ValueDraft(this, edit, path);
+    },
+    assign(edit, path, input) {
+      // A default need not pass the validator, and a document that was read must be fit to write back.
+      if (input !== undefined && !(validator && equal(input, initial))) this.draft(edit, path).set(input);
+      else if (input !== undefined) edit.put(path, fallback);
+      else if (has(edit.entries, path)) edit.clear(path);
+    },
+  };
+}
+
+/** Returns the validator's output, which is what gets stored. */
+export function validate(validator: StandardSchemaV1 | undefined, path: string, input: unknown): unknown {
+  if (!validator) return input;
+  const result = validator['~standard'].validate(input) as StandardSchemaV1.Result<unknown>;
+  checkSynchronous(result);
+  if (!result.issues) return result.value;
+  return failAt('invalid_value', path, `is not valid: ${result.issues.map((issue) => issue.message).join('; ')}`);
+}
+
+/** The different values among concurrent writes, latest first. */
+export function siblings(entries: Entry[]): unknown[] {
+  const atoms = entries.sort(latestFirst).map((item) => item.value);
+  const scalars = new Set<unknown>();
+  const isFirst = (atom: unknown, index: number): boolean =>
+    atom instanceof Uint8Array
+      ? atoms.findIndex((other) => equal(other, atom)) === index
+      : !scalars.has(atom) && !!scalars.add(atom);
+  return atoms.filter(isFirst).map(fromAtom);
+}
+
+/** The values that lost at the `t.value` which `keys` lead to. */
+export function conflicts(root: Field, entries: Entries, keys: string | readonly string[]): unknown[] {
+  let field = root;
+  let path = '';
+  for (const key of [keys].flat()) {
+    [field, path] = field.child?.(path, key) ?? failAt('invalid_value', path, `has no field "${key}".`);
+  }
+  return field.kind === 'value' ? siblings(at(entries, path)).slice(1) : [];
+}

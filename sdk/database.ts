@@ -1,0 +1,235 @@
+/** Joins the replica and the sync client into the object that applications hold, and tells them what has changed. */
+
+import type { Database, DbEvents, Status } from './api.ts';
+import { fail, RingsyncError } from './crdt/errors.ts';
+import { getKey } from './crdt/values.ts';
+import { type ScopeKey, scopeKey } from './protocol/scope.ts';
+import { type Collection, createCollection } from './replica/collection.ts';
+import { dismissEvent } from './replica/events.ts';
+import type { Journal } from './replica/journal.ts';
+import { exportReplica, listRejected } from './replica/kept.ts';
+import { Listeners } from './replica/listeners.ts';
+import type { Platform } from './replica/platform.ts';
+import { Reader } from './replica/reader.ts';
+import { type Commit, type Deferred, deferred, Handle, type Transaction } from './replica/transaction.ts';
+import { UndoHistory } from './replica/undo.ts';
+import { Writer } from './replica/writer.ts';
+import { collectionOf, type Schema } from './schema/schema.ts';
+import { DESTROYED, type Log } from './storage/port.ts';
+import { SyncClient } from './sync/client.ts';
+import type { Endpoint } from './sync/endpoint.ts';
+import type { TabMessage } from './sync/tabs.ts';
+import type { Topic } from './sync/topics.ts';
+
+export interface Parts {
+  readonly schema: Schema;
+  readonly space: string;
+  readonly scopes: readonly ScopeKey[];
+  readonly endpoint: Endpoint | undefined;
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly journal: Journal;
+}
+
+export interface Running {
+  readonly db: Database;
+  receive(message: TabMessage): void;
+  /** The storage has ended under this tab. */
+  gone(reason: RingsyncError): void;
+}
+
+export function createDatabase(parts: Parts): Running {
+  const { schema, space, platform, log, journal } = parts;
+  const { state } = journal;
+  const events: { [Event in keyof DbEvents]: Listeners<DbEvents[Event]> } = {
+    status: new Listeners(),
+    error: new Listeners(),
+    reset: new Listeners(),
+    rejected: new Listeners(),
+  };
+  const readers = new Map<string, Reader>();
+  const collections = new Map<string, Collection>();
+  const history = new UndoHistory(schema);
+  const writer = new Writer(journal, platform, (transaction, steps) => {
+    history.record(transaction, steps);
+    notify();
+  });
+  /** Errors wait for `notify`, so that a listener finds the rollback done. */
+  const errors: RingsyncError[] = [];
+  const report = (error: RingsyncError): void => {
+    errors.push(error);
+    queueMicrotask(notify);
+  };
+  const sync = new SyncClient({ ...parts, id: writer.id, changed: () => notify(), error: report });
+
+  let status: Status = Object.freeze({ connection: sync.connection, pending: journal.pending, caughtUp: false });
+  let announced = status;
+  let { rejections, resets } = state;
+  let rejected = listRejected(schema, journal);
+  let drained: Deferred | undefined;
+  let closing: Promise<void> | undefined;
+  let isNotifying = false;
+  let mustRepeat = false;
+
+  function currentStatus(): Status {
+    const { connection, caughtUp } = sync;
+    const { pending } = journal;
+    if (connection !== status.connection || pending !== status.pending || caughtUp !== status.caughtUp) {
+      status = Object.freeze({ connection, pending, caughtUp });
+    }
+    return status;
+  }
+
+  /** A listener that writes is heard in a further round, so that nobody gets values out of order. */
+  function notify(): void {
+    mustRepeat = true;
+    if (isNotifying || writer.inTransaction) return;
+    isNotifying = true;
+    try {
+      while (mustRepeat) {
+        mustRepeat = false;
+        announce();
+      }
+    } finally {
+      isNotifying = false;
+    }
+  }
+
+  function announce(): void {
+    const hasNewRejections = rejections !== state.rejections;
+    if (hasNewRejections) {
+      rejections = state.rejections;
+      rejected = listRejected(schema, journal);
+    }
+    for (const table of state.tables.values()) {
+      const reader = readers.get(table.name);
+      if (reader) reader.notify();
+      else table.forgetChanges();
+    }
+    if (hasNewRejections) events.rejected.emit(rejected);
+    if (resets !== state.resets) {
+      resets = state.resets;
+      events.reset.emit();
+    }
+    while (errors.length > 0) events.error.emit(errors.shift() as RingsyncError);
+    if (events.status.size > 0 && announced !== currentStatus()) {
+      announced = status;
+      events.status.emit(status);
+    }
+    if (drained && (journal.closed || journal.pending === 0)) {
+      drained.settle(journal.closed);
+      drained = undefined;
+    }
+  }
+
+  function end(reason: RingsyncError): void {
+    sync.close(reason);
+    journal.close(reason);
+    log.close();
+    // After a logout, nothing of the user's stays on show.
+    if (reason.message === DESTROYED) state.restart();
+    notify();
+  }
+
+  journal.settled.add(notify);
+  journal.failed.add((error) => {
+    report(error);
+    queueMicrotask(() => journal.closed && end(error));
+  });
+  state.answered.add((_, error) => error && errors.push(error));
+  notify();
+
+  const commitOf = (transaction: Transaction | undefined): Commit | undefined => transaction && new Handle(transaction);
+
+  const db: Database = {
+    get status() {
+      return currentStatus();
+    },
+    get replicaId() {
+      return state.replica;
+    },
+    get canUndo() {
+      return history.undoable.length > 0;
+    },
+    get canRedo() {
+      return history.redoable.length > 0;
+    },
+    collection(name) {
+      if (!collections.has(name)) {
+        const definition = collectionOf(schema, name);
+        const reader = new Reader(state.table(name), definition);
+        readers.set(name, reader);
+        collections.set(name, createCollection(reader, writer));
+      }
+      return collections.get(name) as Collection;
+    },
+    transact: (work, options) => new Handle(writer.transact(work, options?.acrossGroups)),
+    async synced() {
+      await sync.catchUp();
+      if (journal.pending === 0) return;
+      drained ??= deferred();
+      const { promise } = drained;
+      notify();
+      await promise;
+    },
+    on(event, listener) {
+      if (!getKey<unknown>(events, event)) fail('invalid_value', `There is no event "${event}".`);
+      if (events.status.size === 0) announced = currentStatus();
+      return events[event].add(listener);
+    },
+    follow(scope) {
+      if (scope.collection !== undefined) collectionOf(schema, scope.collection);
+      const key = scopeKey(scope);
+      const unfollow = sync.follow(key);
+      const ready = deferred();
+      sync.catchUp([key]).then(ready.settle, ready.settle);
+      return {
+        ready: ready.promise,
+        stop() {
+          unfollow();
+          ready.settle();
+        },
+      };
+    },
+    pause: () => sync.tabs?.setPaused(true),
+    resume: () => sync.tabs?.setPaused(false),
+    undo: () => commitOf(history.travel(writer, history.undoable, history.redoable)),
+    redo: () => commitOf(history.travel(writer, history.redoable, history.undoable)),
+    topic: <Message, State>(name: string) => sync.topics.get(name) as Topic<Message, State>,
+    rejected: () => rejected,
+    export: () => exportReplica(schema, space, state),
+    dismissSetAside: () => journal.append(dismissEvent(0)),
+    persist: async () => (await globalThis.navigator?.storage?.persist?.()) ?? false,
+    close() {
+      const reason = new RingsyncError('closed', 'The database is closed.');
+      sync.close(reason);
+      writer.refusal = reason;
+      const finish = (): void => end(reason);
+      closing ??= journal.flush().then(finish, finish);
+      return closing;
+    },
+    async destroy({ force = false } = {}) {
+      if (journal.closed?.message === DESTROYED) return;
+      if (closing) fail('closed', 'The database is closed. Open it again to destroy it.');
+      await journal.refresh().catch((error: unknown) => force || Promise.reject(error));
+      if (journal.pending > 0 && !force) {
+        fail(
+          'conflict',
+          `${journal.pending} writes are pending. Await synced(), or pass { force: true } to lose them.`,
+        );
+      }
+      const reason = new RingsyncError('closed', DESTROYED);
+      sync.close(reason);
+      journal.close(reason);
+      await log.destroy().finally(() => end(reason));
+    },
+  };
+  return {
+    db,
+    receive: (message) => sync.tabs?.receive(message),
+    gone(reason) {
+      errors.push(reason);
+      end(reason);
+    },
+  };
+}

@@ -1,0 +1,51 @@
+/** Opening a database: checks the options, loads the replica, and never waits for the network. */
+
+import type { Database, DbOptions } from './api.ts';
+import { fail, type RingsyncError } from './crdt/errors.ts';
+import { checkLimit, checkName, MAX_ID_BYTES, MAX_SCOPES } from './crdt/limits.ts';
+import { createDatabase, type Running } from './database.ts';
+import { scopeKey } from './protocol/scope.ts';
+import { identityEvent } from './replica/events.ts';
+import { Journal, LOG_GREW } from './replica/journal.ts';
+import { type Platform, realPlatform } from './replica/platform.ts';
+import { collectionOf, defineSchema, type Schema } from './schema/schema.ts';
+import { indexedDbStorage } from './storage/indexeddb.ts';
+import { Endpoint } from './sync/endpoint.ts';
+import type { TabMessage } from './sync/tabs.ts';
+
+export function openDb<S extends Schema>(options: DbOptions<S>): Promise<Database<S>> {
+  return openOn(realPlatform(options?.now), options);
+}
+
+export async function openOn<S extends Schema>(platform: Platform, options: DbOptions<S>): Promise<Database<S>> {
+  const schema = defineSchema(options?.schema);
+  const { space, url, user, token, follow = [{}], storage = indexedDbStorage() } = options;
+  if (/^\.\.?$/.test(checkName('`space`', space))) fail('invalid_value', '`space` cannot be "." or "..".');
+  if (user !== undefined || token !== undefined)
+    checkName('`user`, which is required with `token`,', user, MAX_ID_BYTES);
+  for (const { collection } of follow) if (collection !== undefined) collectionOf(schema, collection);
+  const scopes = [...new Set(follow.map(scopeKey))];
+  checkLimit('Followed scopes', scopes.length, MAX_SCOPES, 'scopes');
+  const endpoint = url === undefined ? undefined : new Endpoint(options, url, space);
+
+  let journal: Journal | undefined;
+  let running: Running | undefined;
+  const log = await storage.open(JSON.stringify([space, user ?? '']), {
+    message(message) {
+      if (message === LOG_GREW) journal?.refresh();
+      else running?.receive(message as TabMessage);
+    },
+    gone: (reason: RingsyncError) => (running ? running.gone(reason) : journal?.close(reason)),
+  });
+  try {
+    journal = new Journal(log, platform);
+    await journal.refresh();
+    if (!journal.state.meta.secret) await journal.append(identityEvent(platform.token(22)));
+    if (journal.closed) throw journal.closed;
+  } catch (error) {
+    log.close();
+    throw error;
+  }
+  running = createDatabase({ schema, space, scopes, endpoint, platform, log, journal });
+  return running.db as unknown as Database<S>;
+}

@@ -1,0 +1,89 @@
+import { type Doc, EMPTY, exists } from '../crdt/document.ts';
+import type { Edit } from '../crdt/edit.ts';
+import { fail } from '../crdt/errors.ts';
+import type { Fields } from '../crdt/field.ts';
+import { checkId } from '../crdt/limits.ts';
+import type { StructDraft } from '../crdt/types/struct.ts';
+import { conflicts } from '../crdt/types/value.ts';
+import { checkGroup } from '../protocol/scope.ts';
+import {
+  type Change,
+  changeDocument,
+  createDocument,
+  deleteDocument,
+  replaceDocument,
+  type Values,
+} from '../schema/documents.ts';
+import type { Document } from '../schema/schema.ts';
+import type { Cancel } from './platform.ts';
+import { createQuery, type Query, type QueryOptions } from './query.ts';
+import type { Reader } from './reader.ts';
+import { WriteHandle, type WriteResult } from './transaction.ts';
+import type { Writer } from './writer.ts';
+
+/** Reads and writes are synchronous. A write that throws changes nothing. */
+export interface Collection<F extends Fields = Fields> {
+  readonly name: string;
+  /** Frozen, and the same object until the document changes. */
+  get(id: string): Document<F> | undefined;
+  /** In order of id, which for inserted documents is the order in which they were made. */
+  all(): readonly Document<F>[];
+  /** Creates a document under a new id, in `group` if one is given. */
+  insert(values?: Omit<Values<F>, 'id'>, options?: { readonly group?: string | undefined }): WriteResult;
+  /** Creates or replaces. Fields that are left out go back to their defaults. */
+  put(id: string, values: Values<F>): WriteResult;
+  /** Throws `not_found` if there is no such document, and loses to a concurrent delete. */
+  update(id: string, change: Change<F>): WriteResult;
+  /** Like `update`, but creates the document if need be and survives a concurrent delete. */
+  upsert(id: string, change: Change<F>): WriteResult;
+  delete(id: string): WriteResult;
+  query(options?: QueryOptions<Document<F>>): Query<Document<F>>;
+  /** Calls at once and on each change. Returns the function that ends the subscription. */
+  subscribe(id: string, listener: (document: Document<F> | undefined) => void): Cancel;
+  subscribe(listener: (documents: readonly Document<F>[]) => void): Cancel;
+  /** The values that lost a concurrent write to a `t.value`, latest first. Give a path of keys for a nested one. */
+  conflicts(id: string, field: (keyof F & string) | readonly string[]): unknown[];
+  /** Reads through a draft and writes nothing, as in `peek(id, (event) => event.seats.rights)`. */
+  peek<T>(id: string, read: (draft: StructDraft<F>) => T): T | undefined;
+}
+
+export function createCollection(reader: Reader, writer: Writer): Collection {
+  const { table, schema } = reader;
+  const everything = createQuery(reader);
+  const write = (id: string, change: (edit: Edit, view: Doc) => void): WriteResult =>
+    new WriteHandle(writer.write(table, checkId(id), change), id);
+  const put = (id: string, values: unknown): WriteResult =>
+    write(id, (edit) => replaceDocument(schema, edit, id, values));
+  return {
+    name: table.name,
+    get: (id) => reader.get(id),
+    all: everything.get,
+    insert: (values = {}, { group } = {}) =>
+      put((group === undefined ? '' : `${checkGroup(group)}/`) + writer.newId(), values),
+    put,
+    update: (id, change) =>
+      write(id, (edit, view) => {
+        if (!exists(view)) fail('not_found', `"${table.name}" has no document "${id}". Use upsert to create it.`);
+        changeDocument(schema, edit, change);
+      }),
+    upsert: (id, change) =>
+      write(id, (edit) => {
+        createDocument(edit);
+        changeDocument(schema, edit, change);
+      }),
+    delete: (id) => write(id, (edit, view) => exists(view) && deleteDocument(edit)),
+    query: (options) => createQuery(reader, options),
+    subscribe: (
+      first: string | ((documents: readonly Document[]) => void),
+      listener?: (document?: Document) => void,
+    ) => (typeof first === 'function' ? everything.subscribe(first) : reader.subscribe(first, listener as () => void)),
+    conflicts: (id, field) => conflicts(schema.root, (table.slots.get(id)?.view ?? EMPTY).entries, field),
+    peek<T>(id: string, read: (draft: StructDraft<Fields>) => T) {
+      let result: T | undefined;
+      writer.inspect(table, id, (edit, view) => {
+        if (exists(view)) result = read(schema.root.draft(edit, ''));
+      });
+      return result;
+    },
+  };
+}

@@ -1,0 +1,70 @@
+/** Undo and redo of this tab's own transactions. Each is a new write that takes the difference back. */
+
+import { type Doc, exists } from '../crdt/document.ts';
+import type { Edit } from '../crdt/edit.ts';
+import { fail, RingsyncError } from '../crdt/errors.ts';
+import { revert } from '../crdt/field.ts';
+import { equal } from '../crdt/values.ts';
+import { createDocument, deleteDocument } from '../schema/documents.ts';
+import { collectionOf, type Schema } from '../schema/schema.ts';
+import type { Transaction } from './transaction.ts';
+import type { Step, Writer } from './writer.ts';
+
+const DEPTH = 100;
+
+interface Done {
+  readonly transaction: Transaction;
+  readonly steps: readonly Step[];
+}
+
+export class UndoHistory {
+  readonly undoable: Done[] = [];
+  readonly redoable: Done[] = [];
+  readonly #schema: Schema;
+  /** While a transaction is being taken back, where the one that does so belongs. */
+  #target: Done[] | undefined;
+
+  constructor(schema: Schema) {
+    this.#schema = schema;
+  }
+
+  record(transaction: Transaction, steps: readonly Step[]): void {
+    const stack = this.#target ?? this.undoable;
+    // Cleared here, before subscribers run: a write of theirs is an ordinary one.
+    const isOrdinary = !this.#target;
+    this.#target = undefined;
+    if (steps.length === 0) return;
+    if (isOrdinary) this.redoable.length = 0;
+    if (stack.push({ transaction, steps }) > DEPTH) stack.shift();
+  }
+
+  /** Takes back the latest transaction of `from` that can be, and drops those above it. */
+  travel(writer: Writer, from: Done[], to: Done[]): Transaction | undefined {
+    if (writer.inTransaction) fail('invalid_value', 'Undo and redo cannot be part of a transaction.');
+    for (let done = from.pop(); done; done = from.pop()) {
+      if (done.transaction.error) continue;
+      const steps = done.steps.toReversed();
+      this.#target = to;
+      try {
+        const transaction = writer.transact(() => {
+          for (const step of steps) writer.write(step.table, step.id, (edit, view) => this.#revert(step, edit, view));
+        }, true);
+        if (transaction.writes.length > 0) return transaction;
+      } catch (error) {
+        if (!(error instanceof RingsyncError) || error.code === 'closed') throw error;
+      }
+    }
+    return undefined;
+  }
+
+  #revert({ table, before, after }: Step, edit: Edit, view: Doc): void {
+    const { root } = collectionOf(this.#schema, table.name);
+    // Somebody else has deleted it since, or made it anew.
+    if (exists(view) !== exists(after)) return;
+    if (!exists(before) && equal(root.read(view.entries, ''), root.read(after.entries, ''))) deleteDocument(edit);
+    else {
+      if (!exists(after)) createDocument(edit);
+      revert(root, edit, '', before.entries, after.entries);
+    }
+  }
+}

@@ -1,0 +1,57 @@
+/** How a document reads, and which operations each way of writing one makes. Shared by the client and HTTP. */
+
+import { type Doc, exists } from '../crdt/document.ts';
+import type { Edit } from '../crdt/edit.ts';
+import { expect, type Fields } from '../crdt/field.ts';
+import { EXISTS, failAt } from '../crdt/path.ts';
+import { noSuchField, type StructDraft, type StructInput } from '../crdt/types/struct.ts';
+import { isRecord } from '../crdt/values.ts';
+import type { CollectionSchema, Document } from './schema.ts';
+
+/** What `insert` and `put` take. Fields that are left out read as their defaults. */
+export type Values<F extends Fields> = StructInput<F> & { readonly id?: string };
+
+/** New values for some of the value and flag fields. */
+export type Patch<F extends Fields> = {
+  readonly [K in keyof F]?: F[K]['kind'] extends 'value' | 'flag' ? StructInput<F>[K] : never;
+};
+
+export type Change<F extends Fields> = ((draft: StructDraft<F>) => unknown) | Patch<F>;
+
+export function readDocument({ root }: CollectionSchema, id: string, doc: Doc): Document | undefined {
+  return exists(doc) ? (root.read(doc.entries, '', { id }) as Document) : undefined;
+}
+
+/** Makes the document exist, even against a concurrent delete. */
+export function createDocument(edit: Edit): void {
+  edit.put(EXISTS, true);
+}
+
+export function deleteDocument(edit: Edit): void {
+  edit.clear('');
+}
+
+/** Fields that this schema does not know are left as they are. */
+export function replaceDocument({ root }: CollectionSchema, edit: Edit, id: string, values: unknown): void {
+  expect('', isRecord(values), 'a plain object of values');
+  expect('', values.id === undefined || values.id === id, 'no "id" but its own');
+  createDocument(edit);
+  root.assign(edit, '', 'id' in values ? { ...values, id: undefined } : values);
+}
+
+export function changeDocument({ root }: CollectionSchema, edit: Edit, change: unknown): void {
+  if (typeof change === 'function') {
+    edit.perform(change as (draft: unknown) => unknown, root.draft(edit, ''));
+    return;
+  }
+  expect('', isRecord(change), 'a function or a patch as its change');
+  for (const name of Object.keys(change)) {
+    if (change[name] === undefined) continue;
+    const [field, path] = root.child('', name) ?? noSuchField('', name);
+    if (field.kind !== 'value' && field.kind !== 'flag') {
+      const verb = field.kind === 'counter' || field.kind === 'bounded' ? 'increment' : 'one of its verbs';
+      failAt('invalid_value', path, `is a ${field.kind} and cannot be patched. Pass a function that calls ${verb}.`);
+    }
+    field.assign(edit, path, change[name]);
+  }
+}

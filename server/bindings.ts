@@ -1,0 +1,33 @@
+/** From the Worker's bindings to the objects of one space. */
+
+import { fail } from '../sdk/crdt/errors.ts';
+import { type Remote, remote, type Transport } from './remote.ts';
+import type { RingCalls } from './ring/coordinator.ts';
+import type { VnodeCalls } from './vnode/calls.ts';
+
+function namespace(env: unknown, binding: 'VNODE' | 'RING'): DurableObjectNamespace {
+  const found = (env as Partial<Record<string, DurableObjectNamespace>> | undefined)?.[binding];
+  return found ?? fail('storage', `The Durable Object binding ${binding} is missing. Add it to wrangler.toml.`);
+}
+
+/** The name that finds the object, and so part of the stored format. */
+export function vnodeName(space: string, index: number): string {
+  return `${space}/${index}`;
+}
+
+export function vnodeStub(env: unknown, space: string, index: number): DurableObjectStub {
+  return namespace(env, 'VNODE').getByName(vnodeName(space, index));
+}
+
+/** Each call takes a new stub, since a failure can break the last one. */
+function through<Calls>(stub: () => DurableObjectStub): Remote<Calls> {
+  return remote(async (...args) => (stub() as unknown as { call: Transport }).call(...args));
+}
+
+export function remoteVnode(env: unknown, space: string, index: number): Remote<VnodeCalls> {
+  return through(() => vnodeStub(env, space, index));
+}
+
+export function remoteRing(env: unknown, space: string): Remote<RingCalls> {
+  return through(() => namespace(env, 'RING').getByName(space));
+}

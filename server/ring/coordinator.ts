@@ -1,0 +1,196 @@
+/** The Ring's logic, free of the Workers runtime: one space's table, and the long job that may be changing it. */
+
+import { fail } from '../../sdk/crdt/errors.ts';
+import { type RingTable, vnodesOf } from '../../sdk/protocol/ring.ts';
+import { type Log, traceOf } from '../log.ts';
+import { Moved, type Remote } from '../remote.ts';
+import type { VnodeCalls } from '../vnode/calls.ts';
+import { currentWave, inTurn, type Phase, type Resize, stepResize, WAVE_TRANSFERS } from './handoff.ts';
+import { checkRingSize, initialOwners, partitionCount, planResize, type Transfer } from './plan.ts';
+
+export const RING_FORMAT = 1;
+
+export interface RingState {
+  readonly format: number;
+  readonly space: string;
+  readonly ring: RingTable;
+  /** How many vnodes the space has ever had. Retired ones have to be erased too. */
+  readonly extent: number;
+  readonly resize?: Resize | undefined;
+  /** Set once the space is deleted: how many of its vnodes have been erased. */
+  readonly erased?: number | undefined;
+  /** Steps that have failed in a row. */
+  readonly failures: number;
+}
+
+export interface RingHost {
+  readonly log: Log;
+  load(): RingState | undefined;
+  /** Nothing that is sent afterwards leaves before the state is durable. */
+  save(state: RingState): void;
+  /** Has `alarm` called after the delay, in place of any earlier request. */
+  wake(delayMs: number): void;
+  vnode(space: string, index: number): Remote<VnodeCalls>;
+  token(length: number): string;
+}
+
+export interface ResizeProgress {
+  readonly vnodes: number;
+  readonly phase: Phase;
+  /** Partitions. */
+  readonly moved: number;
+  readonly total: number;
+  /** Documents and tombstones. */
+  readonly copied: number;
+  readonly failures: number;
+}
+
+export interface Plan {
+  readonly from: number;
+  readonly to: number;
+  /** How many move. */
+  readonly partitions: number;
+  readonly moves: readonly Transfer[];
+}
+
+/** A step makes at most twice `WAVE_TRANSFERS` calls, and one invocation may make 1,000. */
+const STEPS_PER_ALARM = Math.floor(900 / (2 * WAVE_TRANSFERS));
+const ERASED_PER_STEP = 2 * WAVE_TRANSFERS;
+const MAX_RETRY_MS = 30_000;
+
+const isErasing = ({ erased, extent }: RingState): boolean => erased !== undefined && erased < extent;
+
+export class Coordinator {
+  readonly #host: RingHost;
+  readonly #defaultSize: number;
+
+  constructor(host: RingHost, defaultSize: number) {
+    this.#host = host;
+    this.#defaultSize = defaultSize;
+  }
+
+  /** Pins the table at a space's first use, so that a later change of the default size strands no data. */
+  table(space: string): RingTable {
+    return this.#living(space).ring;
+  }
+
+  status(space: string): { ring: RingTable; resize: ResizeProgress | undefined } {
+    const { ring, resize, failures } = this.#living(space);
+    if (!resize) return { ring, resize };
+    const { vnodes, phase, total, copied, transfers } = resize;
+    const published = phase === 'open' || phase === 'discard' ? partitionCount(currentWave(resize)) : 0;
+    return {
+      ring,
+      resize: { vnodes, phase, moved: total - partitionCount(transfers) + published, total, copied, failures },
+    };
+  }
+
+  /** Starts a resize, or with `dryRun` only plans it. For a deleted space, this is what puts the name to use again. */
+  resize(space: string, size: number, dryRun: boolean): Plan {
+    checkRingSize(size);
+    const stored = this.#load();
+    if (stored && isErasing(stored)) fail('conflict', 'The space is still being deleted. Try again shortly.');
+    if (!stored || stored.erased !== undefined) {
+      if (!dryRun) this.#create(space, size, stored?.extent);
+      return { from: 0, to: size, partitions: 0, moves: [] };
+    }
+    const { ring, resize, extent } = stored;
+    if (resize && resize.vnodes !== size)
+      fail('conflict', `A resize to ${resize.vnodes} vnodes is under way. Wait for it.`);
+    const moves = resize?.transfers ?? planResize(ring.owners, size);
+    const total = partitionCount(moves);
+    if (!dryRun && !resize && total > 0) {
+      const started = {
+        vnodes: size,
+        total,
+        copied: 0,
+        transfers: moves,
+        phase: 'prepare',
+        progress: {},
+        finished: [],
+      } as const;
+      this.#host.save({ ...stored, extent: Math.max(extent, size), resize: started });
+    }
+    if (!dryRun && total > 0) this.#host.wake(0);
+    return { from: vnodesOf(ring).length, to: size, partitions: total, moves };
+  }
+
+  /** Deletes the space. Says whether every vnode has been erased; calling again is how to find out. */
+  erase(space: string): boolean {
+    let state = this.#load() ?? this.#create(space, this.#defaultSize);
+    if (state.resize) fail('conflict', 'A resize is under way. Wait for it, then delete the space.');
+    if (state.erased === undefined) {
+      state = { ...state, erased: 0 };
+      this.#host.save(state);
+      this.#host.wake(0);
+    }
+    return !isErasing(state);
+  }
+
+  /** Works on the long job for a while, and asks to be woken again unless it is done. */
+  async alarm(): Promise<void> {
+    for (let steps = 0; ; steps++) {
+      const state = this.#load();
+      if (!state || !(state.resize || isErasing(state))) return;
+      if (steps === STEPS_PER_ALARM) return this.#host.wake(0);
+      try {
+        this.#host.save({ ...(await this.#step(state)), failures: 0 });
+      } catch (error) {
+        this.#host.log('ring_step_failed', { space: state.space, phase: state.resize?.phase, ...traceOf(error) });
+        const resize = error instanceof Moved && state.resize ? rewound(state.resize) : state.resize;
+        this.#host.save({ ...state, resize, failures: state.failures + 1 });
+        return this.#host.wake(Math.min(50 * 2 ** state.failures, MAX_RETRY_MS));
+      }
+    }
+  }
+
+  async #step(state: RingState): Promise<RingState> {
+    const { space, ring, resize, extent, erased = 0 } = state;
+    const vnode = (index: number): Remote<VnodeCalls> => this.#host.vnode(space, index);
+    if (resize) return { ...state, ...(await stepResize(space, ring, resize, vnode)) };
+    const indexes = Array.from({ length: Math.min(ERASED_PER_STEP, extent - erased) }, (_, offset) => erased + offset);
+    await inTurn(indexes, (index) => vnode(index).erase(space, index, ring));
+    return { ...state, erased: erased + indexes.length };
+  }
+
+  #load(): RingState | undefined {
+    const state = this.#host.load();
+    if (!state || state.format === RING_FORMAT) return state;
+    return fail(
+      'storage',
+      `This ring has format ${state.format}, and this server reads ${RING_FORMAT}. Deploy a newer Ringsync.`,
+    );
+  }
+
+  #living(space: string): RingState {
+    const state = this.#load() ?? this.#create(space, this.#defaultSize);
+    return state.erased === undefined
+      ? state
+      : fail('not_found', 'The space was deleted. An admin can create it again by giving its ring a size.');
+  }
+
+  #create(space: string, size: number, extent = 0): RingState {
+    const ring = { id: this.#host.token(8), version: 1, owners: initialOwners(size) };
+    const state = { format: RING_FORMAT, space, ring, extent: Math.max(size, extent), failures: 0 };
+    this.#host.save(state);
+    return state;
+  }
+}
+
+/** A vnode that no longer knows the ring has been restored or wiped, so its part has to be done again. */
+function rewound(resize: Resize): Resize {
+  const published = resize.phase === 'open' || resize.phase === 'discard';
+  return { ...resize, phase: published ? 'open' : 'prepare', progress: {}, finished: [] };
+}
+
+/** What the Worker may ask of the Ring. */
+export function ringCalls(coordinator: Coordinator): Pick<Coordinator, 'table' | 'status' | 'resize' | 'erase'> {
+  return {
+    table: (space) => coordinator.table(space),
+    status: (space) => coordinator.status(space),
+    resize: (space, size, dryRun) => coordinator.resize(space, size, dryRun),
+    erase: (space) => coordinator.erase(space),
+  };
+}
+
+export type RingCalls = ReturnType<typeof ringCalls>;

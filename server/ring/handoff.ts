@@ -1,0 +1,123 @@
+/**
+ * A resize, as a stored state machine. The transfers go in waves, and each wave makes one new version of the ring:
+ *
+ * - prepare: sources and targets learn the present ring.
+ * - copy: rows go over in pages while the sources keep serving.
+ * - fence: the sources stop taking writes for the partitions. The pause begins.
+ * - drain: what changed since the copy goes over. Then the next ring is stored, which is the point of no return.
+ * - open: the targets learn that ring and take writes; the sources send their clients on. The pause ends.
+ * - discard: the sources delete what has moved.
+ *
+ * Every step can be repeated, so after a crash the one that was under way just runs again.
+ */
+
+import type { RingTable } from '../../sdk/protocol/ring.ts';
+import type { Remote } from '../remote.ts';
+import type { VnodeCalls } from '../vnode/calls.ts';
+import type { Progress } from '../vnode/handoff.ts';
+import { afterTransfers, type Transfer } from './plan.ts';
+
+export type Phase = 'prepare' | 'copy' | 'fence' | 'drain' | 'open' | 'discard';
+
+export interface Resize {
+  readonly vnodes: number;
+  /** Partitions in the whole plan. */
+  readonly total: number;
+  /** Rows copied so far. */
+  readonly copied: number;
+  /** What is left of the plan, the present wave first. */
+  readonly transfers: readonly Transfer[];
+  readonly phase: Phase;
+  /** By source. */
+  readonly progress: Readonly<Record<number, Progress>>;
+  /** The sources that are through this phase. */
+  readonly finished: readonly number[];
+}
+
+/** Bounds the calls of one step, and with them the pause. */
+export const WAVE_TRANSFERS = 16;
+/** Objects may be limited to six calls in flight. */
+const CALLS_IN_FLIGHT = 6;
+const START: Progress = { change: 0, memo: 0 };
+
+/** Like `Promise.all` over `work`, a few at a time. It settles only when nothing is in flight. */
+export async function inTurn<T, Result>(items: readonly T[], work: (item: T) => Promise<Result>): Promise<Result[]> {
+  const results: Result[] = [];
+  for (let start = 0; start < items.length; start += CALLS_IN_FLIGHT) {
+    for (const settled of await Promise.allSettled(items.slice(start, start + CALLS_IN_FLIGHT).map(work))) {
+      if (settled.status === 'rejected') throw settled.reason;
+      results.push(settled.value);
+    }
+  }
+  return results;
+}
+
+export function currentWave(resize: Resize): readonly Transfer[] {
+  return resize.transfers.slice(0, WAVE_TRANSFERS);
+}
+
+/** Takes one step. The result has to be stored before the next; it has no `resize` once the plan is done. */
+export async function stepResize(
+  space: string,
+  ring: RingTable,
+  resize: Resize,
+  vnode: (index: number) => Remote<VnodeCalls>,
+): Promise<{ ring: RingTable; resize: Resize | undefined }> {
+  const wave = currentWave(resize);
+  const version = { id: ring.id, version: ring.version };
+  const sources = [...new Set(wave.map((transfer) => transfer.from))];
+  const targets = [...new Set(wave.map((transfer) => transfer.to))];
+  const from = (source: number): Transfer[] => wave.filter((transfer) => transfer.from === source);
+  const leaving = (source: number): number[] => from(source).flatMap((transfer) => transfer.partitions);
+  const install = (indexes: number[]): Promise<unknown> =>
+    inTurn(indexes, (index) => vnode(index).install(space, index, ring));
+  let { copied } = resize;
+  const progress = { ...resize.progress };
+  const finished = [...resize.finished];
+  const enter = (phase: Phase): Resize => ({ ...resize, phase, copied, progress, finished: [] });
+  const stay = (): Resize => ({ ...resize, copied, progress, finished });
+  const unfinished = sources.filter((source) => !finished.includes(source));
+
+  switch (resize.phase) {
+    case 'prepare':
+      await install([...sources, ...targets]);
+      return { ring, resize: enter('copy') };
+    case 'fence':
+      await inTurn(sources, (source) => vnode(source).fence(version, leaving(source)));
+      return { ring, resize: enter('drain') };
+    case 'copy':
+    case 'drain':
+      // In `copy` the sources that are through go on too, so that little is left for the pause.
+      await inTurn(resize.phase === 'copy' ? sources : unfinished, async (source) => {
+        const page = await vnode(source).copyOut(version, leaving(source), progress[source] ?? START);
+        for (const { to, partitions } of from(source)) {
+          const wanted = new Set(partitions);
+          const rows = page.rows.filter((row) => wanted.has(row.partition));
+          const memos = page.memos.filter((memo) => wanted.has(memo.partition));
+          if (rows.length + memos.length > 0) await vnode(to).copyIn(version, { rows, memos });
+        }
+        copied += page.rows.length;
+        progress[source] = page.progress;
+        if (page.done && !finished.includes(source)) finished.push(source);
+      });
+      if (finished.length < sources.length) return { ring, resize: stay() };
+      if (resize.phase === 'copy') return { ring, resize: enter('fence') };
+      return {
+        ring: { id: ring.id, version: ring.version + 1, owners: afterTransfers(ring.owners, wave) },
+        resize: { ...enter('open'), progress: {} },
+      };
+    case 'open':
+      await install([...targets, ...sources]);
+      return { ring, resize: enter('discard') };
+    case 'discard': {
+      await inTurn(unfinished, async (source) => {
+        const next = await vnode(source).discard(version, leaving(source), progress[source] ?? START);
+        if (next) progress[source] = next;
+        else finished.push(source);
+      });
+      if (finished.length < sources.length) return { ring, resize: stay() };
+      const transfers = resize.transfers.slice(wave.length);
+      return { ring, resize: transfers.length > 0 ? { ...enter('prepare'), transfers, progress: {} } : undefined };
+    }
+  }
+}

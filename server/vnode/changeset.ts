@@ -1,0 +1,145 @@
+/** The documents that one frame or request touches: each is read once, and written once at the end. */
+
+import { CLEAR, type Delta, PUT } from '../../sdk/crdt/apply.ts';
+import { type Doc, EMPTY, exists } from '../../sdk/crdt/document.ts';
+import { decodeDoc, encodeDoc } from '../../sdk/crdt/encoding.ts';
+import { fail } from '../../sdk/crdt/errors.ts';
+import { checkId } from '../../sdk/crdt/limits.ts';
+import { tombstone } from '../../sdk/crdt/merge.ts';
+import { EXISTS } from '../../sdk/crdt/path.ts';
+import { checkDocumentSize } from '../../sdk/crdt/size.ts';
+import type { Address } from '../../sdk/protocol/batch.ts';
+import { partitionOf } from '../../sdk/protocol/ring.ts';
+import { collectionOf } from '../../sdk/schema/schema.ts';
+import { type Actor, ADMIN, type Policy } from '../policy.ts';
+import { applyGuarded } from './guard.ts';
+import { decodeReceipts, encodeReceipts, type Receipt } from './receipts.ts';
+import { type Rows, rowBytes } from './rows.ts';
+
+export interface Version {
+  readonly doc: Doc;
+  /** 0 for a document that never existed. */
+  readonly revision: number;
+  readonly modified: number;
+  readonly receipts: readonly Receipt[];
+}
+
+export interface Touched extends Address {
+  readonly before: Version;
+  after: Version;
+  /** The deltas from `before` to `after`, or undefined if no list of deltas makes that change. */
+  deltas: Delta[] | undefined;
+}
+
+const ABSENT: Version = { doc: EMPTY, revision: 0, modified: 0, receipts: [] };
+
+export class Changeset {
+  /** Stored bytes read so far, for callers that bound their work. */
+  loadedBytes = 0;
+  readonly #touched = new Map<string, Touched>();
+  readonly #rows: Rows;
+  readonly #policy: Policy;
+  readonly #now: number;
+
+  constructor(rows: Rows, policy: Policy, now: number) {
+    this.#rows = rows;
+    this.#policy = policy;
+    this.#now = now;
+  }
+
+  /** The same object for the same document. */
+  load({ collection, id }: Address): Touched {
+    const key = `${collection.length}:${collection}${id}`;
+    let touched = this.#touched.get(key);
+    if (!touched) {
+      const row = this.#rows.get({ collection, id });
+      const before = row
+        ? {
+            doc: decodeDoc(row.state),
+            revision: row.revision,
+            modified: row.modified,
+            receipts: decodeReceipts(row.receipts),
+          }
+        : ABSENT;
+      this.loadedBytes += row ? rowBytes(row) : 0;
+      touched = { collection, id, before, after: before, deltas: [] };
+      this.#touched.set(key, touched);
+    }
+    return touched;
+  }
+
+  /** Applies a delta if the schema, the limits and the rules allow it. If not, throws and changes nothing. */
+  apply(actor: Actor, touched: Touched, delta: Delta, receipts = touched.after.receipts): void {
+    const { doc, revision } = touched.after;
+    const { root } = collectionOf(this.#policy.schema, touched.collection);
+    const deletes = delta.ops[0]?.kind === CLEAR && delta.ops[0].path === '';
+    checkId(touched.id);
+    if (!exists(doc) && !deletes && !delta.ops.some((op) => op.path === EXISTS)) {
+      fail('not_found', 'The document was deleted, or never created. Use upsert to write it anyway.');
+    }
+    let next = applyGuarded(root, doc, delta, actor === ADMIN);
+    if (!exists(next)) next = tombstone(next);
+    checkDocumentSize(doc, next);
+    this.#policy.checkWrite(actor, touched, doc, next);
+    if (this.#policy.hasWriteRule(touched.collection)) {
+      // What loses a conflict today can surface later, so the rule has to pass with this delta winning too.
+      const winning = deletes ? EMPTY : asWinner(next, delta);
+      if (winning.entries.length !== next.entries.length) this.#policy.checkWrite(actor, touched, doc, winning);
+    }
+    touched.after = { doc: next, revision: revision + 1, modified: this.#now, receipts };
+    touched.deltas?.push(delta);
+    // Subscribers apply deltas with the plain kernel, which does not purge a deleted document.
+    if (!exists(next)) touched.deltas = undefined;
+  }
+
+  /** Takes a whole state, unchecked, as the next revision. */
+  replace(touched: Touched, doc: Doc, receipts = touched.after.receipts): void {
+    const revision = touched.after.revision + 1;
+    touched.after = { doc: exists(doc) ? doc : tombstone(doc), revision, modified: this.#now, receipts };
+    touched.deltas = undefined;
+  }
+
+  /** If `work` throws, these documents are as they were before it. */
+  atomically(documents: readonly Touched[], work: () => void): void {
+    const saved = documents.map((touched) => ({
+      touched,
+      after: touched.after,
+      deltas: touched.deltas,
+      count: touched.deltas?.length ?? 0,
+    }));
+    try {
+      work();
+    } catch (error) {
+      for (const { touched, after, deltas, count } of saved) {
+        touched.after = after;
+        touched.deltas = deltas;
+        if (deltas) deltas.length = count;
+      }
+      throw error;
+    }
+  }
+
+  /** Writes the documents that changed, and returns them. Call inside a transaction. */
+  save(): Touched[] {
+    const changed = [...this.#touched.values()].filter((touched) => touched.after !== touched.before);
+    for (const { collection, id, after } of changed) {
+      this.#rows.put({
+        collection,
+        id,
+        partition: partitionOf(id),
+        live: exists(after.doc),
+        revision: after.revision,
+        modified: after.modified,
+        state: encodeDoc(after.doc),
+        receipts: encodeReceipts(after.receipts),
+      });
+    }
+    return changed;
+  }
+}
+
+/** The document without the concurrent rivals of the delta's values. */
+function asWinner(doc: Doc, { replica, ops }: Delta): Doc {
+  const written = new Set(ops.filter((op) => op.kind === PUT && op.path !== EXISTS).map((op) => op.path));
+  return { ...doc, entries: doc.entries.filter((item) => item.replica === replica || !written.has(item.path)) };
+}

@@ -1,0 +1,72 @@
+/** One frame from a client, from bytes to replies. */
+
+import { checkLimit, MAX_SCOPES } from '../../sdk/crdt/limits.ts';
+import { malformed } from '../../sdk/crdt/pack.ts';
+import { PASSED, STOPPED } from '../../sdk/protocol/replies.ts';
+import {
+  ACK,
+  AUTHOR,
+  BARRIER,
+  decodeRequests,
+  MAX_FRAME_BYTES,
+  PULL,
+  PUSH,
+  RESUME,
+  type Request,
+  UNFOLLOW,
+} from '../../sdk/protocol/requests.ts';
+import { parseScope, scopeKey } from '../../sdk/protocol/scope.ts';
+import { sendEpoch } from './broadcast.ts';
+import { frameBudget, readPage } from './catch-up.ts';
+import { push } from './push.ts';
+import type { Session } from './session.ts';
+import type { Shard } from './shard.ts';
+import { handleTopic } from './topics.ts';
+
+/** Besides batches. Enough to drop all scopes and follow as many others. */
+const MAX_REQUESTS = 4 * MAX_SCOPES;
+
+const concernsOutbox = ({ type }: Request): boolean => type === PUSH || type === AUTHOR || type === RESUME;
+
+function checkScope(key: string): void {
+  const { group, collection } = parseScope(key);
+  if (scopeKey({ group: group || undefined, collection: collection || undefined }) !== key) malformed('not a scope');
+}
+
+/** The frame is decoded whole before any of it is acted on, so a malformed one stores nothing. */
+export function handleFrame(shard: Shard, session: Session, frame: Uint8Array): void {
+  const { audience } = shard;
+  const { state } = session;
+  checkLimit('Frame', frame.length, MAX_FRAME_BYTES);
+  const requests = decodeRequests(frame, state.base);
+  const others = requests.filter((request) => !concernsOutbox(request));
+  checkLimit('Frame', others.length, MAX_REQUESTS, 'requests');
+  for (const request of others) {
+    if (request.type === PULL || request.type === UNFOLLOW) checkScope(request.name);
+    else if (request.type === ACK) {
+      state.unackedBytes = Math.max(state.unackedBytes - request.value, 0);
+      state.lagging = false;
+    }
+  }
+
+  if (others.length < requests.length) push(shard, session, requests);
+  if (others.length === 0) return;
+
+  const budget = frameBudget();
+  for (const request of others) {
+    if (!audience.isValid(session)) return;
+    if (request.type === PULL) {
+      state.scopes.delete(request.name);
+      checkLimit('Followed scopes', state.scopes.size + 1, MAX_SCOPES, 'scopes');
+      const page = readPage(shard, session.actor, request.name, request.cursor, budget);
+      if (page.sweep) state.scopes.add(request.name);
+      sendEpoch(shard, session);
+      audience.send(session, page);
+    } else if (request.type === UNFOLLOW) {
+      state.scopes.delete(request.name);
+      audience.send(session, { type: STOPPED, scope: request.name });
+    } else if (request.type === BARRIER) audience.send(session, { type: PASSED, value: request.value });
+    else if ('name' in request) handleTopic(shard, session, request);
+  }
+  if (audience.isValid(session)) session.save();
+}

@@ -1,0 +1,85 @@
+/** The Durable Object around a vnode's logic. */
+
+import { DurableObject } from 'cloudflare:workers';
+import { tokenSource } from '../../sdk/crdt/random.ts';
+import { HEARTBEAT, HEARTBEAT_ANSWER, PROTOCOL } from '../../sdk/protocol/handshake.ts';
+import { consoleLog } from '../log.ts';
+import type { ServerOptions } from '../options.ts';
+import { dispatch, type ObjectClass, type Outcome } from '../remote.ts';
+import { vnodeCalls } from './calls.ts';
+import type { Host, SqlValue } from './host.ts';
+import { closeSocket } from './session.ts';
+import { type Admission, VnodeLogic } from './vnode.ts';
+
+/** Carries the `Admission`, as percent-encoded JSON, from the Worker. Clients cannot reach a vnode themselves. */
+export const ADMISSION_HEADER = 'ringsync-admission-1';
+/** Set once the Worker has installed the Ring's own table. */
+export const CHECKED_HEADER = 'ringsync-checked';
+/** The vnode's answer when it may have an older ring than the client. */
+export const STATUS_CHECK_RING = 409;
+
+function hostOf(ctx: DurableObjectState): Host {
+  const { storage } = ctx;
+  return {
+    sql: {
+      exec<Row extends SqlValue[]>(query: string, ...bindings: SqlValue[]): Iterable<Row> {
+        return withBytes(storage.sql.exec(query, ...bindings).raw()) as Iterable<Row>;
+      },
+      transaction: (work) => storage.transactionSync(work),
+    },
+    log: consoleLog,
+    sockets: () => ctx.getWebSockets(),
+    lastHeartbeat: (socket) => ctx.getWebSocketAutoResponseTimestamp(socket as WebSocket)?.getTime(),
+    now: Date.now,
+    token: tokenSource(),
+  };
+}
+
+function* withBytes(rows: Iterable<SqlStorageValue[]>): Generator<SqlValue[]> {
+  for (const row of rows) yield row.map((value) => (value instanceof ArrayBuffer ? new Uint8Array(value) : value));
+}
+
+export function vnodeClass(options: ServerOptions): ObjectClass {
+  return class Vnode extends DurableObject<unknown> {
+    readonly #logic: VnodeLogic;
+    readonly #calls: object;
+
+    constructor(ctx: DurableObjectState, env: unknown) {
+      super(ctx, env);
+      ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair(HEARTBEAT, HEARTBEAT_ANSWER));
+      this.#logic = new VnodeLogic(hostOf(ctx), options);
+      this.#calls = vnodeCalls(this.#logic);
+    }
+
+    call(version: number, name: string, args: unknown[]): Promise<Outcome> {
+      return dispatch(this.#calls, version, name, args);
+    }
+
+    override fetch(request: Request): Response {
+      const admission = JSON.parse(decodeURIComponent(request.headers.get(ADMISSION_HEADER) ?? '')) as Admission;
+      if (!this.#logic.knows(admission.ring) && !request.headers.has(CHECKED_HEADER)) {
+        return new Response(null, { status: STATUS_CHECK_RING });
+      }
+      const { 0: client, 1: server } = new WebSocketPair();
+      this.#logic.connect(admission, () => {
+        this.ctx.acceptWebSocket(server);
+        return server;
+      });
+      return new Response(null, { status: 101, webSocket: client, headers: { 'Sec-WebSocket-Protocol': PROTOCOL } });
+    }
+
+    override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void {
+      this.#logic.receive(socket, typeof message === 'string' ? message : new Uint8Array(message));
+    }
+
+    override webSocketClose(socket: WebSocket): void {
+      this.#logic.disconnect(socket);
+      // The client's own code is not echoed: closing with 1005 or 1006 throws.
+      closeSocket(socket, 1000, '');
+    }
+
+    override webSocketError(socket: WebSocket): void {
+      this.webSocketClose(socket);
+    }
+  } as ObjectClass;
+}

@@ -1,0 +1,33 @@
+/** A vnode's place in the ring. A value with no I/O. */
+
+import { PARTITIONS, type RingTable } from '../../sdk/protocol/ring.ts';
+
+export interface Placement {
+  readonly space: string;
+  readonly index: number;
+  readonly ring: RingTable;
+  /** For each partition, the ring version since which this vnode has owned it without a break; 0 if it does not. */
+  readonly ownedSince: readonly number[];
+  /** Owned partitions that take no writes, because they move with the next version of the ring. */
+  readonly fenced: readonly number[];
+  /** Rows are being copied in for the next version of the ring. */
+  readonly receiving: boolean;
+  /** The space was deleted. The ring is kept so that a late call cannot bring it back. */
+  readonly erased: boolean;
+}
+
+export function place(previous: Placement | undefined, space: string, index: number, ring: RingTable): Placement {
+  const since = previous?.ring.id === ring.id ? previous.ownedSince : [];
+  const ownedSince = Array.from({ length: PARTITIONS }, (_, partition) =>
+    ring.owners[partition] === index ? since[partition] || ring.version : 0,
+  );
+  return { space, index, ring, ownedSince, fenced: [], receiving: false, erased: false };
+}
+
+export function owns(placement: Placement, partition: number): boolean {
+  return placement.ring.owners[partition] === placement.index;
+}
+
+export function takesWrites(placement: Placement, partition: number): boolean {
+  return owns(placement, partition) && !placement.fenced.includes(partition);
+}

@@ -1,0 +1,138 @@
+/** The `documents` table. Every scan reads a bounded chunk at a time, so memory never follows the data set. */
+
+import type { Address } from '../../sdk/protocol/batch.ts';
+import { partitionOf } from '../../sdk/protocol/ring.ts';
+import type { History } from './history.ts';
+import type { Sql, SqlValue } from './host.ts';
+
+export interface RowData extends Address {
+  readonly partition: number;
+  /** False for a tombstone. */
+  readonly live: boolean;
+  readonly revision: number;
+  /** Milliseconds since 1970. */
+  readonly modified: number;
+  readonly state: Uint8Array;
+  readonly receipts: Uint8Array;
+}
+
+export interface Row extends RowData {
+  readonly change: number;
+}
+
+/** A place in the order of one collection, which is the same in every ring. */
+export interface RowKey {
+  readonly partition: number;
+  readonly id: string;
+}
+
+type Columns = [number, string, number, string, number, number, Uint8Array, Uint8Array];
+
+const SELECT = 'SELECT change, collection, partition, id, revision, modified, state, receipts FROM documents';
+const CHUNK_BYTES = 512 * 1024;
+const FIRST_CHUNK_ROWS = 16;
+const MAX_CHUNK_ROWS = 512;
+
+function toRow([change, collection, partition, id, revision, modified, state, receipts]: Columns): Row {
+  return { change: Math.abs(change), live: change > 0, collection, partition, id, revision, modified, state, receipts };
+}
+
+export function rowBytes(row: RowData): number {
+  return row.state.length + row.receipts.length + row.id.length + 16;
+}
+
+export class Rows {
+  readonly #sql: Sql;
+  readonly #history: History;
+
+  constructor(sql: Sql, history: History) {
+    this.#sql = sql;
+    this.#history = history;
+  }
+
+  get({ collection, id }: Address): Row | undefined {
+    const query = `${SELECT} WHERE collection = ? AND partition = ? AND id = ?`;
+    const [columns] = [...this.#sql.exec<Columns>(query, collection, partitionOf(id), id)];
+    return columns && toRow(columns);
+  }
+
+  /** Gives the row the next change number, replacing any row of that document. Call inside a transaction. */
+  put(row: RowData): void {
+    const change = this.#history.next();
+    this.#sql.exec(
+      'INSERT OR REPLACE INTO documents VALUES (?, ?, ?, ?, ?, ?, ?, ?)',
+      row.live ? change : -change,
+      row.collection,
+      row.partition,
+      row.id,
+      row.revision,
+      row.modified,
+      row.state,
+      row.receipts,
+    );
+  }
+
+  remove(row: Row): void {
+    this.#sql.exec('DELETE FROM documents WHERE change = ?', row.live ? row.change : -row.change);
+  }
+
+  /** Documents changed after `after` and tombstones made after `tombstonesAfter`, in order of change. */
+  *changed(after: number, tombstonesAfter = after): Generator<Row> {
+    const tombstones = this.#scan('change < ? ORDER BY change DESC', (last) => [-(last?.change ?? tombstonesAfter)]);
+    let tombstone = tombstones.next().value;
+    for (const row of this.#scan('change > ? ORDER BY change', (last) => [last?.change ?? after])) {
+      for (; tombstone && tombstone.change < row.change; tombstone = tombstones.next().value) yield tombstone;
+      yield row;
+    }
+    for (; tombstone; tombstone = tombstones.next().value) yield tombstone;
+  }
+
+  /** One collection's rows after a key and before partition `end`, tombstones included, in order of key. */
+  ordered(collection: string, after: RowKey, end: number): Generator<Row, undefined> {
+    return this.#scan(
+      'collection = ? AND (partition, id) > (?, ?) AND partition < ? ORDER BY partition, id',
+      (last) => [collection, (last ?? after).partition, (last ?? after).id, end],
+    );
+  }
+
+  /** One group's rows in one collection after an id, tombstones included, in order of id. */
+  *inGroup(collection: string, group: string, afterId = ''): Generator<Row> {
+    const head = afterId ? undefined : this.get({ collection, id: group });
+    if (head) yield head;
+    // "0" is the character after "/". The id that is just the group and a slash has to be inside the range.
+    const start = afterId.length > group.length ? afterId : undefined;
+    yield* this.#scan('collection = ? AND partition = ? AND id >= ? AND id != ? AND id < ? ORDER BY id', (last) => [
+      collection,
+      partitionOf(group),
+      last?.id ?? start ?? `${group}/`,
+      last?.id ?? start ?? '',
+      `${group}0`,
+    ]);
+  }
+
+  /** Live documents and their stored bytes, by partition. Reads every live row. */
+  census(): [partition: number, documents: number, bytes: number][] {
+    const query = 'SELECT partition, count(*), sum(length(state)) FROM documents WHERE change > 0 GROUP BY partition';
+    return [...this.#sql.exec<[number, number, number]>(query)];
+  }
+
+  *#scan(where: string, bindings: (last: Row | undefined) => SqlValue[]): Generator<Row, undefined> {
+    let last: Row | undefined;
+    for (let limit = FIRST_CHUNK_ROWS; ; ) {
+      const chunk: Row[] = [];
+      let bytes = 0;
+      let read = 0;
+      // The cursor is read to its end even once the chunk is full: one left open would hold a read lock.
+      for (const columns of this.#sql.exec<Columns>(`${SELECT} WHERE ${where} LIMIT ?`, ...bindings(last), limit)) {
+        read++;
+        if (bytes >= CHUNK_BYTES) continue;
+        last = toRow(columns);
+        bytes += rowBytes(last);
+        chunk.push(last);
+      }
+      yield* chunk;
+      if (read < limit && read === chunk.length) return;
+      limit = Math.min(limit * 4, MAX_CHUNK_ROWS, Math.ceil((chunk.length * CHUNK_BYTES) / bytes));
+    }
+  }
+}

@@ -1,0 +1,144 @@
+/** One socket's state. Whatever has to outlive hibernation is kept in the socket's attachment, never in a row. */
+
+import type { Atom } from '../../sdk/crdt/document.ts';
+import { MAX_FRAME_BURST, MAX_FRAMES_PER_SECOND } from '../../sdk/crdt/limits.ts';
+import { atomBytes } from '../../sdk/crdt/size.ts';
+import { byteLength } from '../../sdk/crdt/text.ts';
+import type { Address } from '../../sdk/protocol/batch.ts';
+import { groupOf } from '../../sdk/protocol/ring.ts';
+import type { ScopeKey } from '../../sdk/protocol/scope.ts';
+import { type Actor, ADMIN, type User } from '../policy.ts';
+import type { Socket } from './host.ts';
+
+const ATTACHMENT_FORMAT = 1;
+const ATTACHMENT_BYTES = 15 * 1024;
+/** The count of unacknowledged bytes is saved only when it has drifted this far. */
+const UNACKED_DRIFT_BYTES = 16 * 1024;
+const MAX_REASON_BYTES = 123;
+
+export interface Identity {
+  readonly replica: string;
+  readonly user: User;
+  readonly isAdmin: boolean;
+  readonly access: string;
+}
+
+export interface SessionState extends Identity {
+  readonly format: number;
+  /** The last epoch that the client was told of. */
+  epoch: string;
+  /** After an answer that is not final, batches are ignored until the client starts over. */
+  halted: boolean;
+  /** From the last `RESUME`. */
+  floor: number;
+  /** From the last `AUTHOR`. */
+  writer: string;
+  base: number;
+  unackedBytes: number;
+  /** The client has been told that it fell behind, and has not acknowledged since. */
+  lagging: boolean;
+  /** The scopes that get live changes. */
+  scopes: Set<ScopeKey>;
+  topics: Map<string, { listening: boolean; presence: Atom }>;
+  /** When presence was last set. */
+  announcedAt: number;
+  /** Scopes and presence did not fit in the attachment. The client is asked for them again after hibernation. */
+  partial: boolean;
+}
+
+export class Session {
+  readonly socket: Socket;
+  readonly state: SessionState;
+  /** When this instance last heard from the client. */
+  heardAt: number;
+  #allowance = MAX_FRAME_BURST;
+  #savedUnacked = -Infinity;
+  #scopesKey: string | undefined;
+
+  private constructor(socket: Socket, state: SessionState, now: number) {
+    this.socket = socket;
+    this.state = state;
+    this.heardAt = now;
+  }
+
+  static open(socket: Socket, identity: Identity, epoch: string, now: number): Session {
+    const pushing = { halted: true, floor: 0, writer: '', base: 0 };
+    const reading = { unackedBytes: 0, lagging: false, scopes: new Set<string>(), partial: false };
+    const topics = { topics: new Map(), announcedAt: 0 };
+    const session = new Session(
+      socket,
+      { format: ATTACHMENT_FORMAT, ...identity, epoch, ...pushing, ...reading, ...topics },
+      now,
+    );
+    session.save();
+    return session;
+  }
+
+  /** Undefined for a socket that was closed, or that code with another format accepted. */
+  static restore(socket: Socket): Session | undefined {
+    const state = socket.deserializeAttachment() as SessionState | null;
+    return state?.format === ATTACHMENT_FORMAT ? new Session(socket, state, 0) : undefined;
+  }
+
+  get actor(): Actor {
+    return this.state.isAdmin ? ADMIN : this.state.user;
+  }
+
+  /** Equal for sessions that follow the same scopes. */
+  get scopesKey(): string {
+    this.#scopesKey ??= JSON.stringify([...this.state.scopes]);
+    return this.#scopesKey;
+  }
+
+  follows({ collection, id }: Address): boolean {
+    const { scopes } = this.state;
+    if (scopes.has('/')) return true;
+    const group = groupOf(id);
+    return scopes.has(`/${collection}`) || scopes.has(`${group}/`) || scopes.has(`${group}/${collection}`);
+  }
+
+  /** Counts one frame against the rate limit, and says whether it is within it. */
+  admitFrame(now: number): boolean {
+    const earned = (Math.max(now - this.heardAt, 0) * MAX_FRAMES_PER_SECOND) / 1000;
+    this.#allowance = Math.min(this.#allowance + earned, MAX_FRAME_BURST) - 1;
+    this.heardAt = now;
+    return this.#allowance >= 0;
+  }
+
+  /** False if the socket has gone. */
+  send(frame: Uint8Array): boolean {
+    try {
+      this.socket.send(frame);
+    } catch {
+      return false;
+    }
+    this.state.unackedBytes += frame.length;
+    if (Math.abs(this.state.unackedBytes - this.#savedUnacked) > UNACKED_DRIFT_BYTES) this.save();
+    return true;
+  }
+
+  /** Call after changing `state`. */
+  save(): void {
+    const { state } = this;
+    let bytes = 400 + JSON.stringify(state.user).length * 2;
+    for (const scope of state.scopes) bytes += scope.length * 2 + 4;
+    for (const [name, { presence }] of state.topics) bytes += name.length * 2 + atomBytes(presence) * 2 + 32;
+    const names = (): SessionState['topics'] =>
+      new Map([...state.topics].map(([name, { listening }]) => [name, { listening, presence: null }]));
+    const fits = bytes <= ATTACHMENT_BYTES;
+    this.socket.serializeAttachment(fits ? state : { ...state, scopes: new Set(), topics: names(), partial: true });
+    this.#savedUnacked = state.unackedBytes;
+    this.#scopesKey = undefined;
+  }
+}
+
+/** Closes a socket that may have gone already, with as much of the reason as a close frame holds. */
+export function closeSocket(socket: Pick<Socket, 'close'>, code: number, reason: string): void {
+  let short = reason.slice(0, MAX_REASON_BYTES);
+  while (byteLength(short) > MAX_REASON_BYTES) short = short.slice(0, -1);
+  try {
+    socket.close(code, short.toWellFormed());
+  } catch {
+    // It is closed, which is all that was wanted.
+  }
+}

@@ -1,0 +1,173 @@
+/**
+ * A vnode's logic, free of the Workers runtime. It calls no other object and keeps nothing in memory that it
+ * cannot rebuild. It is in one of three states:
+ *
+ * - unplaced: no ring has been installed. It stores nothing and serves nothing.
+ * - placed: it serves the partitions that its ring gives it, to callers that name that same ring.
+ * - erased: its space was deleted. It acts as unplaced, and refuses that ring for good.
+ */
+
+import { RingsyncError } from '../../sdk/crdt/errors.ts';
+import { MAX_FRAMES_PER_SECOND } from '../../sdk/crdt/limits.ts';
+import { malformed } from '../../sdk/crdt/pack.ts';
+import {
+  CLOSE_DELETED,
+  CLOSE_MALFORMED,
+  CLOSE_MOVED,
+  CLOSE_TOO_FAST,
+  CLOSE_TOO_LARGE,
+  CLOSE_UNAVAILABLE,
+  type HistoryPoint,
+} from '../../sdk/protocol/handshake.ts';
+import { encodeReply, RING, WELCOME } from '../../sdk/protocol/replies.ts';
+import { type RingTable, type RingVersion, sameRing } from '../../sdk/protocol/ring.ts';
+import { traceOf } from '../log.ts';
+import { ADMIN, type PolicyOptions, type User } from '../policy.ts';
+import { Moved } from '../remote.ts';
+import { handleFrame } from './frames.ts';
+import type { Host, Socket } from './host.ts';
+import { type Placement, place } from './placement.ts';
+import { closeSocket, Session } from './session.ts';
+import { Shard } from './shard.ts';
+import { createTables, hasTables, readMeta, writeMeta } from './tables.ts';
+
+/** What the Worker has established about a socket. */
+export interface Admission {
+  readonly replica: string;
+  readonly user: User;
+  readonly isAdmin: boolean;
+  readonly ring: RingVersion;
+  readonly history: HistoryPoint;
+}
+
+/** Tells a client which ring to use, and ends its socket. */
+export function redirect(socket: Pick<Socket, 'send' | 'close'>, ring: RingTable): void {
+  socket.send(encodeReply({ type: RING, ring }));
+  closeSocket(socket, CLOSE_MOVED, 'The ring has changed.');
+}
+
+export class VnodeLogic {
+  readonly #host: Host;
+  readonly #options: PolicyOptions;
+  #shard: Shard | undefined;
+
+  constructor(host: Host, options: PolicyOptions) {
+    this.#host = host;
+    this.#options = options;
+  }
+
+  /** The vnode, for a caller that names its ring. Any other has to ask the Ring, install its answer and try again. */
+  at(ring: RingVersion): Shard {
+    const shard = this.#load();
+    if (!shard || shard.placement.erased || !sameRing(shard.placement.ring, ring)) throw new Moved();
+    return shard;
+  }
+
+  /** False if the client's ring may be newer than this vnode's, which may have been restored. */
+  knows(ring: RingVersion): boolean {
+    const placement = this.#load()?.placement;
+    return !!placement && !placement.erased && placement.ring.id === ring.id && placement.ring.version >= ring.version;
+  }
+
+  /** Takes a table that comes straight from the Ring. This is what opens a partition that was copied in. */
+  install(space: string, index: number, ring: RingTable): void {
+    if (this.knows(ring)) return;
+    const previous = this.#load()?.placement;
+    if (previous?.erased && previous.ring.id === ring.id) return;
+    const { audience } = this.#settle(place(previous, space, index, ring));
+    for (const session of audience.all()) {
+      // Nobody is left to hear that this session's presence ends.
+      session.state.topics.clear();
+      audience.send(session, { type: RING, ring });
+      audience.close(session, CLOSE_MOVED, 'The ring has changed.');
+    }
+  }
+
+  /** Deletes everything of a deleted space. */
+  erase(space: string, index: number, ring: RingTable): void {
+    const previous = this.#load()?.placement;
+    // A late repeat must not touch a space that has since been created again under this name.
+    if (previous && !previous.erased && previous.ring.id !== ring.id) return;
+    const shard = this.#settle({ ...place(undefined, space, index, ring), erased: true });
+    for (const session of shard.audience.all()) shard.audience.close(session, CLOSE_DELETED, 'The space was deleted.');
+    shard.transaction(() => {
+      shard.history.pin();
+      for (const table of ['documents', 'memos']) this.#host.sql.exec(`DELETE FROM ${table}`);
+    });
+  }
+
+  /** Call `knows` first, and install the Ring's table if it says no. `accept` takes the socket. */
+  connect({ replica, user, isAdmin, ring, history }: Admission, accept: () => Socket): void {
+    const shard = this.#load();
+    const socket = accept();
+    if (!shard || shard.placement.erased) closeSocket(socket, CLOSE_UNAVAILABLE, 'The vnode is not in a ring.');
+    else if (!sameRing(shard.placement.ring, ring)) redirect(socket, shard.placement.ring);
+    else {
+      const { head, epoch } = shard.history;
+      const { fenced } = shard.placement;
+      const access = shard.policy.accessOf(isAdmin ? ADMIN : user);
+      const session = Session.open(socket, { replica, user, isAdmin, access }, epoch, this.#host.now());
+      shard.audience.add(session);
+      shard.audience.send(session, {
+        type: WELCOME,
+        head,
+        epoch,
+        reset: !shard.history.includes(history),
+        access,
+        fenced,
+      });
+    }
+  }
+
+  receive(socket: Socket, frame: Uint8Array | string): void {
+    const shard = this.#load();
+    const session = shard?.audience.get(socket);
+    if (!shard || !session) {
+      closeSocket(socket, CLOSE_UNAVAILABLE, 'The session has ended. Reconnect.');
+      return;
+    }
+    const refuse = (code: number, reason: string, fields = {}): void => {
+      shard.log('socket_closed', { code, replica: session.state.replica, ...fields });
+      shard.audience.close(session, code, reason);
+    };
+    try {
+      if (!shard.audience.isValid(session)) return;
+      if (session.admitFrame(this.#host.now())) {
+        handleFrame(shard, session, typeof frame === 'string' ? malformed('frames are binary') : frame);
+      } else refuse(CLOSE_TOO_FAST, `Over the limit of ${MAX_FRAMES_PER_SECOND} frames a second.`);
+    } catch (error) {
+      if (!(error instanceof RingsyncError) || error.code === 'storage') {
+        refuse(CLOSE_UNAVAILABLE, 'The vnode failed. Try again.', traceOf(error));
+      } else refuse(error.code === 'too_large' ? CLOSE_TOO_LARGE : CLOSE_MALFORMED, error.message);
+    }
+  }
+
+  disconnect(socket: Socket): void {
+    const audience = this.#load()?.audience;
+    // After hibernation, a socket that has closed is no longer among the host's.
+    const session = audience?.get(socket) ?? Session.restore(socket);
+    if (!audience || !session) return;
+    audience.add(session);
+    audience.forget(session);
+  }
+
+  #load(): Shard | undefined {
+    const { sql } = this.#host;
+    if (!this.#shard && hasTables(sql)) {
+      this.#shard = new Shard(this.#host, this.#options, readMeta(sql, 'placement') as Placement);
+    }
+    return this.#shard;
+  }
+
+  #settle(placement: Placement): Shard {
+    const { sql } = this.#host;
+    if (this.#shard) this.#shard.setPlacement(placement);
+    else {
+      sql.transaction(() => {
+        createTables(sql);
+        writeMeta(sql, 'placement', placement);
+      });
+    }
+    return this.#load() as Shard;
+  }
+}
