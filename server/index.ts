@@ -7,7 +7,9 @@ import { ringClass } from './ring/object.ts';
 import { vnodeClass } from './vnode/object.ts';
 
 export { type Auth, anonymous } from './http/auth.ts';
+export * from './http/jwt.ts';
 export type { ServerOptions } from './options.ts';
+export * from './pipeline/index.ts';
 export type { Rule, Rules, User } from './policy.ts';
 
 export interface Server {

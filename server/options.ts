@@ -1,6 +1,7 @@
 import { fail } from '../sdk/crdt/errors.ts';
 import { defineSchema, type Schema } from '../sdk/schema/schema.ts';
 import type { Auth } from './http/auth.ts';
+import type { Pipelines } from './pipeline/index.ts';
 import type { PolicyOptions } from './policy.ts';
 import { checkRingSize } from './ring/plan.ts';
 
@@ -14,6 +15,8 @@ export interface ServerOptions<S extends Schema = Schema, Env = never> extends P
   readonly vnodes?: number;
   /** The origins whose pages may connect, such as `https://app.example.com`. Default: any. */
   readonly origins?: readonly string[];
+  /** Reports that run across the vnodes, by name. */
+  readonly pipelines?: Pipelines<S>;
 }
 
 export const DEFAULT_VNODES = 4;

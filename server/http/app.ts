@@ -4,11 +4,15 @@ import { Hono } from 'hono';
 import { cors } from 'hono/cors';
 import { fail } from '../../sdk/crdt/errors.ts';
 import { encodeReply, RING } from '../../sdk/protocol/replies.ts';
+import { consoleRoutes } from '../console/routes.ts';
 import type { ServerOptions } from '../options.ts';
+import { pipelineRoutes } from '../pipeline/routes.ts';
 import { ADMIN } from '../policy.ts';
 import { ringRoutes } from './admin.ts';
 import { authenticate, isAdminToken } from './auth.ts';
+import { backupRoutes } from './backup.ts';
 import { checkOrigin, type SpaceContext, spaceOf } from './context.ts';
+import { documentRoutes } from './documents.ts';
 import { errorResponse, report } from './errors.ts';
 import { upgrade } from './sockets.ts';
 
@@ -57,8 +61,10 @@ export function createApp(options: ServerOptions): Hono {
       'Cache-Control': 'no-store',
     }),
   );
-  routes.route('/', ringRoutes());
+  for (const part of [documentRoutes(options), ringRoutes(), backupRoutes(options), pipelineRoutes(options)]) {
+    routes.route('/', part);
+  }
   routes.all('*', () => fail('not_found', 'No such route.'));
 
-  return new Hono().route('/v1/:space', routes);
+  return new Hono().route('/v1/:space', routes).route('/', consoleRoutes());
 }

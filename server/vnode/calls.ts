@@ -1,6 +1,10 @@
 /** Everything that the Worker and the Ring may ask of a vnode. All of it is synchronous: nothing can come between. */
 
-import type { RingTable, RingVersion } from '../../sdk/protocol/ring.ts';
+import type { RingTable } from '../../sdk/protocol/ring.ts';
+import type { ServerOptions } from '../options.ts';
+import { pipelineCalls } from '../pipeline/calls.ts';
+import { backupCalls } from './backup-calls.ts';
+import { documentCalls } from './document-calls.ts';
 import { copyIn, copyOut, discard, fence } from './handoff.ts';
 import { owns } from './placement.ts';
 import type { Shard } from './shard.ts';
@@ -19,20 +23,25 @@ function load({ rows, placement }: Shard): Load {
   };
 }
 
-export function vnodeCalls(vnode: VnodeLogic) {
-  /** Makes a call that names a ring first, and throws `Moved` unless that is the vnode's. */
-  const inRing =
-    <Args extends unknown[], Result>(call: (shard: Shard, ...args: Args) => Result) =>
-    (ring: RingVersion, ...args: Args): Result =>
-      call(vnode.at(ring), ...args);
+/** The calls that keep a ring running. */
+export function ringMemberCalls(vnode: VnodeLogic) {
   return {
     install: (space: string, index: number, ring: RingTable): void => vnode.install(space, index, ring),
     erase: (space: string, index: number, ring: RingTable): void => vnode.erase(space, index, ring),
-    load: inRing(load),
-    copyOut: inRing(copyOut),
-    copyIn: inRing(copyIn),
-    fence: inRing(fence),
-    discard: inRing(discard),
+    load: vnode.inRing(load),
+    copyOut: vnode.inRing(copyOut),
+    copyIn: vnode.inRing(copyIn),
+    fence: vnode.inRing(fence),
+    discard: vnode.inRing(discard),
+  };
+}
+
+export function vnodeCalls(vnode: VnodeLogic, options: ServerOptions) {
+  return {
+    ...ringMemberCalls(vnode),
+    ...documentCalls(vnode),
+    ...backupCalls(vnode),
+    ...pipelineCalls(vnode, options),
   };
 }
 

@@ -48,7 +48,7 @@ export function vnodeClass(options: ServerOptions): ObjectClass {
       super(ctx, env);
       ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair(HEARTBEAT, HEARTBEAT_ANSWER));
       this.#logic = new VnodeLogic(hostOf(ctx), options);
-      this.#calls = vnodeCalls(this.#logic);
+      this.#calls = vnodeCalls(this.#logic, options);
     }
 
     call(version: number, name: string, args: unknown[]): Promise<Outcome> {

@@ -56,11 +56,18 @@ export class VnodeLogic {
     this.#options = options;
   }
 
-  /** The vnode, for a caller that names its ring. Any other has to ask the Ring, install its answer and try again. */
-  at(ring: RingVersion): Shard {
-    const shard = this.#load();
-    if (!shard || shard.placement.erased || !sameRing(shard.placement.ring, ring)) throw new Moved();
-    return shard;
+  /**
+   * Makes a call that names a ring first, and throws `Moved` unless that is this vnode's. The caller then has to ask
+   * the Ring, install its answer and try again.
+   */
+  inRing<Args extends unknown[], Result>(
+    call: (shard: Shard, ...args: Args) => Result,
+  ): (ring: RingVersion, ...args: Args) => Result {
+    return (ring, ...args) => {
+      const shard = this.#load();
+      if (!shard || shard.placement.erased || !sameRing(shard.placement.ring, ring)) throw new Moved();
+      return call(shard, ...args);
+    };
   }
 
   /** False if the client's ring may be newer than this vnode's, which may have been restored. */

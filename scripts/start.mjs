@@ -1,0 +1,29 @@
+// Serves the demo on local workerd, with an admin token that is made once and kept in .dev.vars.
+import { spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { appendFileSync, existsSync, readFileSync } from 'node:fs';
+import { parseEnv } from 'node:util';
+
+const SECRETS = '.dev.vars';
+const port = process.env.PORT ?? '8787';
+
+if (!existsSync(SECRETS) || !parseEnv(readFileSync(SECRETS, 'utf8')).ADMIN_TOKEN) {
+  appendFileSync(SECRETS, `\nADMIN_TOKEN=${randomBytes(24).toString('base64url')}\n`, { mode: 0o600 });
+}
+
+console.log(`\nDemo:        http://localhost:${port}\nAdmin token: ADMIN_TOKEN in ${SECRETS}\n`);
+const wrangler = spawn(
+  process.execPath,
+  ['node_modules/wrangler/bin/wrangler.js', 'dev', '--port', port, ...process.argv.slice(2)],
+  {
+    stdio: 'inherit',
+    env: {
+      CLOUDFLARE_CF_FETCH_ENABLED: 'false',
+      WRANGLER_SEND_METRICS: 'false',
+      WRANGLER_HIDE_BANNER: 'true',
+      ...process.env,
+    },
+  },
+);
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => wrangler.kill(signal));
+wrangler.on('exit', (code) => process.exit(code ?? 0));

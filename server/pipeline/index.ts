@@ -1,0 +1,1 @@
+export type Pipelines<_S> = Readonly<Record<string, unknown>>;

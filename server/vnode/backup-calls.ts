@@ -1,0 +1,5 @@
+import type { VnodeLogic } from './vnode.ts';
+
+export function backupCalls(_vnode: VnodeLogic) {
+  return {};
+}

@@ -1,0 +1,12 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['test/{unit,sim,server,package}/**/*.test.{ts,tsx}'],
+    // These only end a test that hangs. No test asserts on time.
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    expect: { poll: { timeout: 60_000, interval: 10 } },
+    maxWorkers: 2,
+  },
+});
