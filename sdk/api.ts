@@ -77,6 +77,8 @@ export interface Database<S extends Schema = Schema> {
   export(): string;
   /** Deletes the documents that were set aside at a `reset`. */
   dismissSetAside(): Promise<void>;
+  /** Which vnode holds an id, group or topic, by the ring that this device knows. Undefined before first contact. */
+  vnodeOf(id: string): number | undefined;
   /** Asks the browser not to evict this site's storage, and says whether it agreed. */
   persist(): Promise<boolean>;
   /** Saves what is unsaved, and lets go of storage and sockets. Pending writes go out at the next opening. */

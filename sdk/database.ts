@@ -3,6 +3,7 @@
 import type { Database, DbEvents, Status } from './api.ts';
 import { fail, RingsyncError } from './crdt/errors.ts';
 import { getKey } from './crdt/values.ts';
+import { ownerOf } from './protocol/ring.ts';
 import { type ScopeKey, scopeKey } from './protocol/scope.ts';
 import { type Collection, createCollection } from './replica/collection.ts';
 import { dismissEvent } from './replica/events.ts';
@@ -199,6 +200,7 @@ export function createDatabase(parts: Parts): Running {
     rejected: () => rejected,
     export: () => exportReplica(schema, space, state),
     dismissSetAside: () => journal.append(dismissEvent(0)),
+    vnodeOf: (id) => state.meta.ring && ownerOf(state.meta.ring, id),
     persist: async () => (await globalThis.navigator?.storage?.persist?.()) ?? false,
     close() {
       const reason = new RingsyncError('closed', 'The database is closed.');
