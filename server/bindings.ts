@@ -2,7 +2,7 @@
 
 import { fail } from '../sdk/crdt/errors.ts';
 import { type Remote, remote, type Transport } from './remote.ts';
-import type { RingCalls } from './ring/coordinator.ts';
+import type { RingObjectCalls } from './ring/object.ts';
 import type { VnodeCalls } from './vnode/calls.ts';
 
 function namespace(env: unknown, binding: 'VNODE' | 'RING'): DurableObjectNamespace {
@@ -28,6 +28,6 @@ export function remoteVnode(env: unknown, space: string, index: number): Remote<
   return through(() => vnodeStub(env, space, index));
 }
 
-export function remoteRing(env: unknown, space: string): Remote<RingCalls> {
+export function remoteRing(env: unknown, space: string): Remote<RingObjectCalls> {
   return through(() => namespace(env, 'RING').getByName(space));
 }

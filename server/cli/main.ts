@@ -1,2 +1,51 @@
 #!/usr/bin/env node
-export {};
+/** The `ringsync` command. */
+
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { outputOf } from './context.ts';
+import { asFailure, Failure } from './failure.ts';
+import { addRingCommands } from './ring.ts';
+import { DEFAULT_URL } from './settings.ts';
+
+const { version } = createRequire(import.meta.url)('ringsync/package.json') as { version: string };
+
+const program = new Command('ringsync')
+  .description('Set up and operate a Ringsync server.')
+  .version(version)
+  .option('-u, --url <url>', `where the server is mounted (default: RINGSYNC_URL, or ${DEFAULT_URL})`)
+  .option('-s, --space <name>', 'the space to work on (default: RINGSYNC_SPACE)')
+  .option('-t, --token <token>', 'the token (default: RINGSYNC_TOKEN, or ADMIN_TOKEN in the environment or .dev.vars)')
+  .option('--json', 'print results and errors as JSON, one value a line')
+  .option('-q, --quiet', 'print no progress')
+  .configureHelp({ showGlobalOptions: true })
+  // Commander's errors are printed below, like all others.
+  .configureOutput({ outputError: () => undefined })
+  .exitOverride()
+  .addHelpText(
+    'after',
+    '\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 not found, 4 not allowed, 5 server unavailable.',
+  );
+
+addRingCommands(program);
+
+// A reader such as `head` has seen enough.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') outputOf(program).error(asFailure(error));
+  process.exit(error.code === 'EPIPE' ? 0 : asFailure(error).exitCode);
+});
+
+function misuse({ code, message }: CommanderError): Failure {
+  const cause = code === 'commander.help' ? 'name a command' : message.replace(/^error: |\.$/g, '');
+  return new Failure('usage', `${cause.replace('\n(Did', ' (did')}. See ringsync --help.`);
+}
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof CommanderError) || error.exitCode !== 0) {
+    const failure = error instanceof CommanderError ? misuse(error) : asFailure(error);
+    outputOf(program).error(failure);
+    process.exitCode = failure.exitCode;
+  }
+}

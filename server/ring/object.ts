@@ -5,13 +5,30 @@ import { tokenSource } from '../../sdk/crdt/random.ts';
 import { remoteVnode } from '../bindings.ts';
 import { consoleLog } from '../log.ts';
 import { dispatch, type ObjectClass, type Outcome } from '../remote.ts';
+import { countSome } from './census.ts';
 import { Coordinator, type RingHost, type RingState, ringCalls } from './coordinator.ts';
 
 const STATE_KEY = 'state';
 
+function objectCalls(coordinator: Coordinator, host: RingHost) {
+  return {
+    ...ringCalls(coordinator),
+    count: (space: string, partitions: readonly number[]) =>
+      countSome(
+        space,
+        partitions,
+        () => coordinator.table(space),
+        (index) => host.vnode(space, index),
+      ),
+  };
+}
+
+export type RingObjectCalls = ReturnType<typeof objectCalls>;
+
 export function ringClass(defaultSize: number): ObjectClass {
   return class Ring extends DurableObject<unknown> {
     readonly #coordinator: Coordinator;
+    readonly #calls: RingObjectCalls;
 
     constructor(ctx: DurableObjectState, env: unknown) {
       super(ctx, env);
@@ -25,10 +42,11 @@ export function ringClass(defaultSize: number): ObjectClass {
         token: tokenSource(),
       };
       this.#coordinator = new Coordinator(host, defaultSize);
+      this.#calls = objectCalls(this.#coordinator, host);
     }
 
     call(version: number, name: string, args: unknown[]): Promise<Outcome> {
-      return dispatch(ringCalls(this.#coordinator), version, name, args);
+      return dispatch(this.#calls, version, name, args);
     }
 
     override alarm(): Promise<void> {

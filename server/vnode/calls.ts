@@ -1,26 +1,19 @@
 /** Everything that the Worker and the Ring may ask of a vnode. All of it is synchronous: nothing can come between. */
 
-import type { RingTable } from '../../sdk/protocol/ring.ts';
+import type { RingTable, RingVersion } from '../../sdk/protocol/ring.ts';
 import type { ServerOptions } from '../options.ts';
 import { pipelineCalls } from '../pipeline/calls.ts';
 import { backupCalls } from './backup-calls.ts';
 import { documentCalls } from './document-calls.ts';
 import { copyIn, copyOut, discard, fence } from './handoff.ts';
-import { owns } from './placement.ts';
 import type { Shard } from './shard.ts';
 import type { VnodeLogic } from './vnode.ts';
 
-export interface Load {
-  readonly documents: number;
-  readonly bytes: number;
-}
+export type PartitionLoad = readonly [partition: number, documents: number, bytes: number];
 
-function load({ rows, placement }: Shard): Load {
-  const owned = rows.census().filter(([partition]) => owns(placement, partition));
-  return {
-    documents: owned.reduce((all, [, documents]) => all + documents, 0),
-    bytes: owned.reduce((all, [, , bytes]) => all + bytes, 0),
-  };
+function load({ rows }: Shard, partitions: readonly number[]): PartitionLoad[] {
+  const census = new Map(rows.census().map((counts) => [counts[0], counts]));
+  return partitions.map((partition) => census.get(partition) ?? [partition, 0, 0]);
 }
 
 /** The calls that keep a ring running. */
@@ -28,6 +21,8 @@ export function ringMemberCalls(vnode: VnodeLogic) {
   return {
     install: (space: string, index: number, ring: RingTable): void => vnode.install(space, index, ring),
     erase: (space: string, index: number, ring: RingTable): void => vnode.erase(space, index, ring),
+    /** Opens the vnode's storage, and changes nothing. */
+    ping: (ring: RingVersion): boolean => vnode.knows(ring),
     load: vnode.inRing(load),
     copyOut: vnode.inRing(copyOut),
     copyIn: vnode.inRing(copyIn),

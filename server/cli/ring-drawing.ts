@@ -1,0 +1,84 @@
+/** The ring as text: a circle of partitions, each marked with its vnode, and a table of shares. */
+
+import { PARTITIONS } from '../../sdk/protocol/ring.ts';
+import { counted, table } from './output.ts';
+
+interface Progress {
+  readonly vnodes: number;
+  readonly phase: string;
+  readonly moved: number;
+  readonly total: number;
+  readonly copied: number;
+  readonly failures: number;
+}
+
+/** The answer of `GET /admin/ring`. */
+export interface RingStatus {
+  readonly version: number;
+  readonly state: string;
+  readonly vnodes: readonly { name: string; index: number; partitions: number; documents?: number; bytes?: number }[];
+  readonly arcs: readonly { vnode: number; start: number; length: number }[];
+  readonly resize?: Progress;
+}
+
+const MARKS = '0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ';
+const RADIUS_ROWS = 7;
+/** A character is about twice as tall as it is wide. */
+const COLUMNS_PER_ROW = 2;
+const BAR_COLUMNS = 20;
+
+const markOf = (vnode: number): string => MARKS[vnode] ?? '+';
+
+export function ownerAt({ arcs }: RingStatus, partition: number): number {
+  return arcs.findLast(({ start }) => start <= partition)?.vnode ?? 0;
+}
+
+/** Partition 0 is at the top, and the rest follow clockwise. */
+function circle(ring: RingStatus): string[] {
+  return Array.from({ length: 2 * RADIUS_ROWS + 1 }, (_, row) => {
+    const cells = Array.from({ length: (2 * RADIUS_ROWS + 2) * COLUMNS_PER_ROW + 1 }, (_, column) => {
+      const x = column / COLUMNS_PER_ROW - RADIUS_ROWS - 1;
+      const y = RADIUS_ROWS - row;
+      if (Math.abs(Math.hypot(x, y) - RADIUS_ROWS + 0.2) > 0.6) return ' ';
+      const turn = (Math.atan2(x, y) / (2 * Math.PI) + 1) % 1;
+      return markOf(ownerAt(ring, Math.floor(turn * PARTITIONS)));
+    });
+    return cells.join('').trimEnd();
+  });
+}
+
+function size(bytes: number): string {
+  const power = Math.min(3, Math.floor(Math.log2(bytes || 1) / 10));
+  return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${['B', 'KB', 'MB', 'GB'][power]}`;
+}
+
+export function describeResize({ vnodes, phase, moved, total, copied, failures }: Progress): string {
+  const trouble = failures ? `; ${counted(failures, 'failed attempt')} at this step, see the server's log` : '';
+  return `Resizing to ${vnodes}: ${moved} of ${total} partitions moved, ${counted(copied, 'row')} copied (${phase})${trouble}`;
+}
+
+export function drawRing(space: string, ring: RingStatus): string[] {
+  const { version, state, vnodes, resize } = ring;
+  const documents = vnodes.map((vnode) => vnode.documents ?? 0);
+  const total = documents.reduce((all, count) => all + count, 0);
+  const rows = table([
+    ['   Vnode', 'Partitions', 'Share', 'Size', 'Documents'],
+    ...vnodes.map((vnode) => [
+      `${markOf(vnode.index)}  ${vnode.name}`,
+      String(vnode.partitions),
+      `${((100 * vnode.partitions) / PARTITIONS).toFixed(1)}%`,
+      size(vnode.bytes ?? 0),
+      (vnode.documents ?? 0).toLocaleString('en-US'),
+    ]),
+  ]);
+  const most = Math.max(1, ...documents);
+  const bar = (count = 0): string => '#'.repeat(Math.ceil((BAR_COLUMNS * count) / most));
+  return [
+    `${space}: ${counted(vnodes.length, 'vnode')}, ${counted(total, 'document')}, version ${version}, ${state}`,
+    ...(resize ? [describeResize(resize)] : []),
+    '',
+    ...circle(ring),
+    '',
+    ...rows.map((row, at) => `${row}  ${bar(documents[at - 1])}`.trimEnd()),
+  ];
+}
