@@ -1,8 +1,9 @@
 /** A Worker on real workerd, with SQLite Durable Objects that a test can evict and query. */
 
 import { createTestHarness } from 'wrangler';
+import { ADMIN_TOKEN } from './admin-token.ts';
 
-export const ADMIN_TOKEN = 'test-admin-token';
+export { ADMIN_TOKEN };
 
 /** Keeps wrangler from calling out. */
 export const OFFLINE_ENV = {

@@ -1,0 +1,12 @@
+import { collection, defineSchema, t } from '../../sdk/index.ts';
+
+export const schema = defineSchema({
+  tasks: collection({
+    title: t.value(''),
+    done: t.value(false),
+    prio: t.value(0),
+    owner: t.value(''),
+    note: t.value(''),
+  }),
+  tallies: collection({ count: t.counter(), sentAt: t.value(0) }),
+});

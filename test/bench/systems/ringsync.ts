@@ -1,0 +1,43 @@
+import { createReplica, t } from '../../../sdk/crdt/index.ts';
+import { memoryStorage, openDb } from '../../../sdk/index.ts';
+import { schema } from '../schema.ts';
+
+export async function open({ url, room = 'bench', persist, WebSocket, fetch } = {}) {
+  const db = await openDb({
+    schema,
+    space: persist ?? room,
+    url,
+    WebSocket,
+    fetch,
+    storage: persist ? undefined : memoryStorage(),
+  });
+  const tasks = db.collection('tasks');
+  let last;
+  if (url) await db.synced();
+  return {
+    db,
+    put: (id, doc) => (last = tasks.put(id, doc)),
+    setPrio: (id, prio) => (last = tasks.update(id, { prio })),
+    remove: (id) => (last = tasks.delete(id)),
+    batch: (work) => db.transact(work, { acrossGroups: true }),
+    prio: (id) => tasks.get(id)?.prio,
+    watch: (id, listener) => tasks.subscribe(id, listener),
+    entries: () => tasks.all().map((doc) => [doc.id, doc]),
+    // Deltas are encoded as they are saved.
+    saved: () => last?.saved,
+    close: () => db.close(),
+  };
+}
+
+const fields = { v: t.value(null) };
+
+export function register(index) {
+  const replica = createReplica(fields, { id: `${index}` });
+  return {
+    write: (value) => replica.update((doc) => doc.v.set(value)),
+    applyAll(deltas) {
+      for (const delta of deltas) replica.apply(delta);
+    },
+    read: () => replica.value.v,
+  };
+}

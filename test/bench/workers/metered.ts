@@ -1,0 +1,6 @@
+import { metered } from '../../support/metered.ts';
+import * as server from './ringsync.ts';
+
+const { fetch, ...objects } = metered(server);
+export const { Vnode, Ring } = objects;
+export default { fetch };

@@ -1,0 +1,72 @@
+/** Workloads in Chromium, on a profile that is kept on disk: an off-the-record one keeps IndexedDB in memory. */
+
+import { mkdtemp, rm } from 'node:fs/promises';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { chromium } from '@playwright/test';
+import { build } from 'esbuild';
+import { launchOptions } from '../../../scripts/chromium.mjs';
+
+async function servePage(name) {
+  const { outputFiles } = await build({
+    stdin: {
+      contents: `import * as system from './systems/${name}.ts'; import * as data from './data.ts';
+        Object.assign(window, data, { system });`,
+      resolveDir: join(import.meta.dirname, '..'),
+    },
+    alias: { 'loro-crdt': 'loro-crdt/base64' },
+    absWorkingDir: join(import.meta.dirname, '..'),
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    write: false,
+    logLevel: 'error',
+  });
+  const server = createServer((request, response) => {
+    const isScript = request.url === '/page.js';
+    response.setHeader('Content-Type', isScript ? 'text/javascript' : 'text/html');
+    response.end(isScript ? outputFiles[0].contents : '<script type="module" src="/page.js"></script>');
+  });
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+  return server;
+}
+
+/** Neither figure includes loading the library, which favours the peers that compile WebAssembly. */
+export async function persist({ name, size, batched }) {
+  const [server, folder] = [await servePage(name), await mkdtemp(join(tmpdir(), 'ringsync-bench-'))];
+  const browser = await chromium.launchPersistentContext(folder, launchOptions());
+  try {
+    const page = await browser.newPage();
+    const load = async () => {
+      await page.goto(`http://127.0.0.1:${server.address().port}`);
+      await page.waitForFunction(() => window.system);
+      // Lets the browser finish starting, off the clock.
+      await page.waitForTimeout(1500);
+    };
+    await load();
+    const save = await page.evaluate(
+      async ([size, perBatch]) => {
+        const client = await window.system.open({ persist: 'bench' });
+        return window.timed(() => {
+          window.fill(client, size, perBatch);
+          return client.saved();
+        });
+      },
+      [size, !batched ? 1 : name === 'automerge' ? 100 : size],
+    );
+    await page.waitForTimeout(1500);
+    await load();
+    const reload = await page.evaluate(async (size) => {
+      let entries;
+      const ms = await window.timed(async () => (entries = (await window.system.open({ persist: 'bench' })).entries()));
+      window.verify(entries, size);
+      return ms;
+    }, size);
+    return { save, reload };
+  } finally {
+    await browser.close();
+    server.close();
+    await rm(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,171 @@
+/** Workloads on local workerd. The clients run in Node, with their data in memory. */
+
+import { ADMIN_TOKEN } from '../../support/admin-token.ts';
+import { countTraffic, readMeter } from '../../support/traffic.ts';
+import { fill, idOf, quantile, targetOf, task, timed, update, verify } from '../data.ts';
+import { heapOf } from './memory.ts';
+
+const connect = ({ system, url, room }, traffic = {}) =>
+  system.open({ url, room, WebSocket: traffic.WebSocket, fetch: traffic.fetch });
+
+function arrival(client, id, prio) {
+  return new Promise((resolve) => {
+    const stop = client.watch(id, () => client.prio(id) === prio && queueMicrotask(() => resolve(stop())));
+  });
+}
+
+/** Resolves when `reader` has seen each of these updates, which may travel over several sockets. */
+async function arrivals(reader, size, from, to) {
+  const last = new Map(Array.from({ length: to - from }, (_, i) => [idOf(targetOf(from + i, size)), from + i]));
+  for (const [id, prio] of [...last].reverse()) if (reader.prio(id) !== prio) await arrival(reader, id, prio);
+}
+
+/** Two clients that both hold the data set. */
+async function pair(context, traffic = []) {
+  const [writer, reader] = [await connect(context, traffic[0]), await connect(context, traffic[1])];
+  fill(writer, context.size, 1000);
+  for (let i = context.size - 1; i >= 0; i--)
+    if (reader.prio(idOf(i)) === undefined) await arrival(reader, idOf(i), task(i).prio);
+  // Lets a server that saves later do so, off the clock.
+  await new Promise((resolve) => setTimeout(resolve, 3000));
+  return [writer, reader];
+}
+
+// Updates 0 to 4 might set a value that is there already, which some systems do not send.
+const FIRST = 5;
+
+export async function burst(context) {
+  const { size } = context;
+  const [writer, reader] = await pair(context);
+  update(writer, size, 0, FIRST);
+  const end = FIRST + size / 2;
+  const ms = await timed(() => {
+    update(writer, size, FIRST, end);
+    return arrivals(reader, size, 0, end);
+  });
+  verify(reader.entries(), size, end);
+  return ms;
+}
+
+async function oneByOne(writer, reader, size, from, count) {
+  const times = [];
+  for (let i = from; i < from + count; i++) {
+    const id = idOf(targetOf(i, size));
+    const arrived = arrival(reader, id, i);
+    times.push(
+      await timed(() => {
+        writer.setPrio(id, i);
+        return arrived;
+      }),
+    );
+    await new Promise((resolve) => setTimeout(resolve, 5));
+  }
+  return times;
+}
+
+export async function latency(context) {
+  return quantile(await oneByOne(...(await pair(context)), context.size, FIRST, 300), 0.5);
+}
+
+/** The larger of the writer's upload and the reader's download. */
+export async function updateBytes(context) {
+  const traffic = [countTraffic(), countTraffic()];
+  const clients = await pair(context, traffic);
+  await oneByOne(...clients, context.size, 50_000, 20);
+  const [up, down] = [traffic[0].up, traffic[1].down];
+  await oneByOne(...clients, context.size, 50_020, 100);
+  return Math.max(traffic[0].up - up, traffic[1].down - down) / 100;
+}
+
+async function stored(context, updates = 0) {
+  const writer = await connect(context);
+  fill(writer, context.size);
+  for (let from = 0; from < updates; from += 20_000) {
+    await writer.db.synced();
+    update(writer, context.size, from, Math.min(from + 20_000, updates));
+  }
+  await writer.db.synced();
+  return writer;
+}
+
+export async function downloadBytes(context) {
+  const { size, deleted } = context;
+  const writer = await stored(context, size * 10);
+  for (let i = 0; deleted && i < size; i++) writer.remove(idOf(i));
+  await writer.db.synced();
+  const traffic = countTraffic();
+  verify((await connect(context, traffic)).entries(), ...(deleted ? [0] : [size, size * 10]));
+  return traffic.down;
+}
+
+export async function syncedHeap(context) {
+  await (await stored(context)).close();
+  return heapOf(() => connect(context), context.size);
+}
+
+export async function catchUp(context) {
+  const writer = await stored(context);
+  const traffic = countTraffic();
+  const reader = await connect(context, traffic);
+  reader.db.pause();
+  update(writer, context.size, 0, 10);
+  await writer.db.synced();
+  await readMeter(context.url);
+  traffic.down = 0;
+  reader.db.resume();
+  await reader.db.synced();
+  verify(reader.entries(), context.size, 10);
+  return { bytes: traffic.down, rowsRead: (await readMeter(context.url)).rowsRead };
+}
+
+/** One update at a time, each in a frame of its own: the dearest way to write. */
+export async function billing(context) {
+  const writer = await stored(context);
+  await readMeter(context.url);
+  for (let i = 0; i < 200; i++) await writer.setPrio(idOf(targetOf(i, context.size)), i).synced;
+  const { rowsWritten, rowsRead, frames } = await readMeter(context.url);
+  verify((await connect(context)).entries(), context.size, 200);
+  return { rowsWritten: rowsWritten / 200, rowsRead: rowsRead / 200, frames: frames / 200 };
+}
+
+export async function balance(context) {
+  const { url, room, size, vnodes } = context;
+  const headers = { Authorization: `Bearer ${ADMIN_TOKEN}`, 'Content-Type': 'application/json' };
+  await fetch(`${url}/v1/${room}/admin/ring`, { method: 'POST', headers, body: JSON.stringify({ vnodes }) });
+  const writer = await connect(context);
+  await readMeter(url);
+  fill(writer, size);
+  await writer.db.synced();
+  const { objects, rowsWritten, ringCalls } = await readMeter(url);
+  const shares = Object.values(objects).map((counts) => counts.rowsWritten);
+  if (shares.filter(Boolean).length !== vnodes) throw new Error(`${shares.length} vnodes wrote, not ${vnodes}.`);
+  return { busiest: Math.max(...shares) / (rowsWritten / vnodes), ringCalls };
+}
+
+/** Every client follows everything. Each of the writers adds to a counter of its own once a second. */
+export async function crowd(context) {
+  const [CLIENTS, WRITERS, SECONDS] = [500, 20, 60];
+  const clients = [];
+  while (clients.length < CLIENTS)
+    clients.push(...(await Promise.all(Array.from({ length: 20 }, () => connect(context)))));
+  const tallies = clients.map(({ db }) => db.collection('tallies'));
+  const delays = [];
+  for (const [index, collection] of tallies.entries()) {
+    for (let writer = 0; writer < WRITERS; writer++) {
+      if (writer !== index)
+        collection.subscribe(`w${writer}`, (doc) => doc && delays.push(performance.now() - doc.sentAt));
+    }
+  }
+  const start = performance.now();
+  for (let i = 0; i < WRITERS * SECONDS; i++) {
+    await new Promise((resolve) => setTimeout(resolve, start + (i * 1000) / WRITERS - performance.now()));
+    tallies[i % WRITERS].upsert(`w${i % WRITERS}`, (tally) => {
+      tally.count.increment();
+      tally.sentAt.set(performance.now());
+    });
+  }
+  for (const group of [clients.slice(0, WRITERS), clients]) await Promise.all(group.map(({ db }) => db.synced()));
+  const counted = (collection) => collection.all().reduce((all, tally) => all + tally.count, 0);
+  const wrong = tallies.filter((collection) => counted(collection) !== WRITERS * SECONDS).length;
+  return { p50: quantile(delays, 0.5), p99: quantile(delays, 0.99), wrong };
+}
