@@ -7,7 +7,7 @@ import { ringClass } from './ring/object.ts';
 import { vnodeClass } from './vnode/object.ts';
 
 export { type Auth, anonymous } from './http/auth.ts';
-export * from './http/jwt.ts';
+export { type JwtOptions, jwt } from './http/jwt.ts';
 export type { ServerOptions } from './options.ts';
 export * from './pipeline/index.ts';
 export type { Rule, Rules, User } from './policy.ts';

@@ -14,6 +14,7 @@ import { backupRoutes } from './backup.ts';
 import { checkOrigin, type SpaceContext, spaceOf } from './context.ts';
 import { documentRoutes } from './documents.ts';
 import { errorResponse, report } from './errors.ts';
+import { checkEscapes } from './request.ts';
 import { upgrade } from './sockets.ts';
 
 export function createApp(options: ServerOptions): Hono {
@@ -28,12 +29,13 @@ export function createApp(options: ServerOptions): Hono {
   routes.use(
     cors({
       origin: options.origins ? [...options.origins] : '*',
-      exposeHeaders: ['ETag', 'Last-Modified', 'Location'],
+      exposeHeaders: ['ETag', 'Last-Modified', 'Location', 'Idempotent-Replayed'],
       maxAge: 7200,
     }),
   );
   routes.use(async (c, next) => {
     checkOrigin(options, c.req.raw);
+    checkEscapes(c.req.url);
     c.set('space', spaceOf(c.env, c.req.param('space')));
     await next();
   });
