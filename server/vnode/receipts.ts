@@ -17,7 +17,7 @@ const KEPT_SETTLED = 8;
 /** Per replica: those whose answer it may not have yet. At this many, the vnode has it confirm some. */
 export const MAX_UNSETTLED = 64;
 /** Keeps a row with a full document under SQLite's 2 MB. */
-const MAX_RECEIPTS = 20_000;
+export const MAX_RECEIPTS = 20_000;
 
 export function encodeReceipts(receipts: readonly Receipt[]): Uint8Array {
   const out = new Packer();
