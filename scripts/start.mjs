@@ -11,7 +11,11 @@ if (!existsSync(SECRETS) || !parseEnv(readFileSync(SECRETS, 'utf8')).ADMIN_TOKEN
   appendFileSync(SECRETS, `\nADMIN_TOKEN=${randomBytes(24).toString('base64url')}\n`, { mode: 0o600 });
 }
 
-console.log(`\nDemo:        http://localhost:${port}\nAdmin token: ADMIN_TOKEN in ${SECRETS}\n`);
+console.log(`
+Demo:        http://localhost:${port}
+Console:     http://localhost:${port}/console
+Admin token: the ADMIN_TOKEN line of the file ${SECRETS}
+`);
 const wrangler = spawn(
   process.execPath,
   ['node_modules/wrangler/bin/wrangler.js', 'dev', '--port', port, ...process.argv.slice(2)],
