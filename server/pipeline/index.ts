@@ -1,1 +1,6 @@
-export type Pipelines<_S> = Readonly<Record<string, unknown>>;
+import type { Pipeline } from './builder.ts';
+
+export { type Pipeline, type PipelineKey, pipeline, type Register, type StageContext } from './builder.ts';
+export type { PipelineLine } from './lines.ts';
+
+export type Pipelines<_S = unknown> = Readonly<Record<string, Pipeline>>;
