@@ -69,6 +69,7 @@ export function createDatabase(parts: Parts): Running {
   let rejected = listRejected(schema, journal);
   let drained: Deferred | undefined;
   let closing: Promise<void> | undefined;
+  let destroying: Promise<void> | undefined;
   let isNotifying = false;
   let mustRepeat = false;
 
@@ -140,6 +141,7 @@ export function createDatabase(parts: Parts): Running {
   state.answered.add((_, error) => error && errors.push(error));
   notify();
 
+  const isDestroyed = (): boolean => journal.closed?.message === DESTROYED;
   const commitOf = (transaction: Transaction | undefined): Commit | undefined => transaction && new Handle(transaction);
 
   const db: Database = {
@@ -211,9 +213,11 @@ export function createDatabase(parts: Parts): Running {
       return closing;
     },
     async destroy({ force = false } = {}) {
-      if (journal.closed?.message === DESTROYED) return;
+      // Only a deletion that failed is tried again.
+      if (isDestroyed()) return destroying?.catch(() => log.destroy());
       if (closing) fail('closed', 'The database is closed. Open it again to destroy it.');
-      await journal.refresh().catch((error: unknown) => force || Promise.reject(error));
+      await journal.refresh().catch((error: unknown) => force || isDestroyed() || Promise.reject(error));
+      if (isDestroyed()) return destroying;
       if (journal.pending > 0 && !force) {
         fail(
           'conflict',
@@ -223,7 +227,8 @@ export function createDatabase(parts: Parts): Running {
       const reason = new RingsyncError('closed', DESTROYED);
       sync.close(reason);
       journal.close(reason);
-      await log.destroy().finally(() => end(reason));
+      destroying = log.destroy().finally(() => end(reason));
+      await destroying;
     },
   };
   return {

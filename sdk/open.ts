@@ -3,8 +3,9 @@
 import type { Database, DbOptions } from './api.ts';
 import { fail, type RingsyncError } from './crdt/errors.ts';
 import { checkLimit, checkName, MAX_ID_BYTES, MAX_SCOPES } from './crdt/limits.ts';
+import { isRecord } from './crdt/values.ts';
 import { createDatabase, type Running } from './database.ts';
-import { scopeKey } from './protocol/scope.ts';
+import { type Scope, scopeKey } from './protocol/scope.ts';
 import { identityEvent } from './replica/events.ts';
 import { Journal, LOG_GREW } from './replica/journal.ts';
 import { type Platform, realPlatform } from './replica/platform.ts';
@@ -23,8 +24,9 @@ export async function openOn<S extends Schema>(platform: Platform, options: DbOp
   if (/^\.\.?$/.test(checkName('`space`', space))) fail('invalid_value', '`space` cannot be "." or "..".');
   if (user !== undefined || token !== undefined)
     checkName('`user`, which is required with `token`,', user, MAX_ID_BYTES);
-  for (const { collection } of follow) if (collection !== undefined) collectionOf(schema, collection);
-  const scopes = [...new Set(follow.map(scopeKey))];
+  if (!Array.isArray(follow) || !follow.every(isRecord)) fail('invalid_value', '`follow` must be an array of scopes.');
+  for (const { collection } of options.follow ?? []) if (collection !== undefined) collectionOf(schema, collection);
+  const scopes = [...new Set((follow as Scope[]).map(scopeKey))];
   checkLimit('Followed scopes', scopes.length, MAX_SCOPES, 'scopes');
   const endpoint = url === undefined ? undefined : new Endpoint(options, url, space);
 

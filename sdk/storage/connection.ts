@@ -55,10 +55,24 @@ export class Connection {
   }
 
   async destroy(): Promise<void> {
-    // A frozen tab can hold up the deletion, but must not keep the data.
-    await this.use((db) => db.clear(STORE));
+    // A frozen tab can hold up the deletion, but must not keep the data. Either of the two is enough.
+    const cleared = this.use((db) => db.clear(STORE));
+    await within(DELETE_TIMEOUT_MS, cleared).catch(() => {});
     this.close();
-    await within(DELETE_TIMEOUT_MS, deleteDB(this.#name));
+    const deleted = deleteDB(this.#name);
+    await within(DELETE_TIMEOUT_MS, deleted).catch(() => {});
+    const isGone = Promise.any([cleared, deleted]).then(
+      () => true,
+      () => false,
+    );
+    if (!(await within(DELETE_TIMEOUT_MS, isGone))) {
+      fail('storage', 'IndexedDB did not delete the local data. Close other tabs of this site, and try again.');
+    }
+  }
+
+  /** Another tab has destroyed the database. */
+  deleted(): void {
+    this.#end(new RingsyncError('closed', DESTROYED));
   }
 
   #drop(): void {
@@ -67,8 +81,9 @@ export class Connection {
   }
 
   #end(reason: RingsyncError): RingsyncError {
+    const wasOpen = !this.#closed;
     this.close();
-    this.#gone(reason);
+    if (wasOpen) this.#gone(reason);
     return reason;
   }
 
@@ -86,7 +101,8 @@ export class Connection {
       },
       blocking: (_, version, event) => {
         (event.target as IDBDatabase).close();
-        this.#end(version ? newer() : new RingsyncError('closed', DESTROYED));
+        if (version) this.#end(newer());
+        else this.deleted();
       },
     });
     const db = await within(OPEN_TIMEOUT_MS, opening).catch((error: Error) => {

@@ -1,6 +1,6 @@
 import type { IDBPDatabase, IDBPTransaction } from 'idb';
 import { Connection, STORE } from './connection.ts';
-import type { Log, LogRecord, Storage } from './port.ts';
+import { DESTROYED, type Log, type LogRecord, type Storage } from './port.ts';
 
 export interface IndexedDbOptions {
   /** Databases under different prefixes are different replicas, even on one page. Default `ringsync`. */
@@ -10,9 +10,14 @@ export interface IndexedDbOptions {
 }
 
 interface StoredRecord extends LogRecord {
-  /** Random, so that an append whose connection was lost can find out whether it was committed. */
-  readonly mark?: number;
+  /**
+   * Which append of which opening this is, so that one whose connection was lost can find out whether it was
+   * committed. A snapshot keeps the last mark of each recent opening.
+   */
+  readonly marks: readonly (readonly [opening: number, append: number])[];
 }
+
+const MARKS_KEPT = 50;
 
 type Transaction = IDBPTransaction<unknown, [typeof STORE], 'readwrite'>;
 
@@ -24,11 +29,18 @@ function fromSnapshot(records: StoredRecord[]): StoredRecord[] {
   return records.slice(Math.max(last, 0));
 }
 
-/** Only `complete` means saved. A full disk arrives as an abort, whose error is the one that names the cause. */
-async function commit(transaction: Transaction, requests: Promise<unknown>[]): Promise<void> {
-  for (const request of requests) request.catch(() => {});
+/**
+ * Only `complete` means saved. The commit is explicit, since an automatic one waits for this tab's script, and a tab
+ * that froze meanwhile would hold up the others.
+ */
+async function commit(transaction: Pick<Transaction, 'commit' | 'done'>, requests: Promise<unknown>[]): Promise<void> {
+  const outcomes = Promise.allSettled([...requests, transaction.done]);
   transaction.commit();
-  await transaction.done;
+  const errors = (await outcomes).flatMap((outcome) =>
+    outcome.status === 'rejected' ? (outcome.reason as Error) : [],
+  );
+  // One of them names the cause, such as a full disk. The rest say only that they were aborted.
+  if (errors.length > 0) throw errors.find((error) => error.name !== 'AbortError') ?? errors[0];
 }
 
 function webLock(name: string): Log['lock'] {
@@ -59,18 +71,39 @@ export function indexedDbStorage({ prefix = 'ringsync', durability = 'default' }
       const connection = new Connection(name, listener.gone);
       await connection.use(() => {});
       let channel = globalThis.BroadcastChannel ? new BroadcastChannel(name) : undefined;
-      channel?.addEventListener('message', (event) => listener.message(event.data));
+      // A tab whose connection the browser has dropped is not told of a deletion by IndexedDB.
+      channel?.addEventListener('message', ({ data }) =>
+        data === DESTROYED ? connection.deleted() : listener.message(data),
+      );
+      const opening = Math.random();
+      let appends = 0;
+      const seenMarks = new Map<number, number>();
+      const take = (records: StoredRecord[]): StoredRecord[] => {
+        const tail = fromSnapshot(records);
+        for (const [writer, append] of tail.flatMap((record) => record.marks)) {
+          seenMarks.delete(writer);
+          seenMarks.set(writer, append);
+        }
+        return tail;
+      };
       return {
-        read: (after) => connection.use(async (db) => fromSnapshot(await db.getAll(STORE, beyond(after)))),
+        read: (after) =>
+          connection.use(async (db) => {
+            const transaction = db.transaction(STORE);
+            const records = transaction.store.getAll(beyond(after));
+            await commit(transaction, [records]);
+            return take(await records);
+          }),
         append(after, build) {
-          const mark = Math.random();
+          const append = ++appends;
+          const marks = [[opening, append]];
           let isFirstTry = true;
           return connection.use(async (db) => {
             // Usually no other tab has written. Then the transaction needs no script between its start and its
             // commit, which saves a round trip and means that a tab frozen now cannot hold up the others.
             if (isFirstTry) {
               isFirstTry = false;
-              const record = { seq: after + 1, parts: build([]), mark };
+              const record = { seq: after + 1, parts: build([]), marks };
               const guess = begin(db);
               const added = guess.store.add(record);
               const newer = guess.store.count(beyond(record.seq));
@@ -82,9 +115,9 @@ export function indexedDbStorage({ prefix = 'ringsync', durability = 'default' }
               }
             }
             const transaction = begin(db);
-            const tail = fromSnapshot(await transaction.store.getAll(beyond(after)));
-            if (tail.some((record) => record.mark === mark)) return;
-            const record = { seq: (tail.at(-1)?.seq ?? after) + 1, parts: build(tail), mark };
+            const tail = take(await transaction.store.getAll(beyond(after)));
+            if (seenMarks.get(opening) === append) return;
+            const record = { seq: (tail.at(-1)?.seq ?? after) + 1, parts: build(tail), marks };
             await commit(transaction, [transaction.store.add(record)]);
           });
         },
@@ -93,7 +126,7 @@ export function indexedDbStorage({ prefix = 'ringsync', durability = 'default' }
             const transaction = begin(db);
             const { store } = transaction;
             return commit(transaction, [
-              store.put({ seq, parts, snapshot: true }),
+              store.put({ seq, parts, snapshot: true, marks: [...seenMarks].slice(-MARKS_KEPT) }),
               store.delete(IDBKeyRange.upperBound(seq, true)),
             ]);
           }),
@@ -104,7 +137,10 @@ export function indexedDbStorage({ prefix = 'ringsync', durability = 'default' }
           channel?.close();
           channel = undefined;
         },
-        destroy: () => connection.destroy(),
+        destroy() {
+          channel?.postMessage(DESTROYED);
+          return connection.destroy();
+        },
       };
     },
   };

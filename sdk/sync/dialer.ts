@@ -19,6 +19,8 @@ const FIRST_RETRY_MS = 250;
 const MAX_RETRY_MS = 30_000;
 /** A deploy of the server can end a mismatch of versions, so it is worth an occasional try. */
 const OUTDATED_RETRY_MS = 600_000;
+/** A token function may hang on the same bad network as anything else. */
+const TOKEN_TIMEOUT_MS = 60_000;
 
 const ERRORS: Readonly<Record<number, ErrorCode>> = {
   [CLOSE_MALFORMED]: 'protocol',
@@ -44,6 +46,7 @@ export class Dialer {
   refusal: 'unauthorized' | 'outdated' | undefined;
   readonly #context: DialerContext;
   readonly #dial: () => void;
+  readonly #tokenWaits = new Set<Cancel>();
   #token: Promise<string | undefined> | undefined;
   #wasRefused = false;
   #cancel: Cancel | undefined;
@@ -54,8 +57,22 @@ export class Dialer {
   }
 
   token(): Promise<string | undefined> {
-    this.#token = this.#context.endpoint.token();
-    return this.#token;
+    const { endpoint, platform } = this.#context;
+    const token = endpoint.token();
+    this.#token = token;
+    if (!endpoint.canRefresh) return token;
+    return new Promise((resolve, reject) => {
+      const cancel = platform.after(TOKEN_TIMEOUT_MS, () => {
+        endpoint.giveUp(token);
+        this.#tokenWaits.delete(cancel);
+        reject(new Error('`token` did not answer in time.'));
+      });
+      this.#tokenWaits.add(cancel);
+      token.then(resolve, reject).finally(() => {
+        this.#tokenWaits.delete(cancel);
+        cancel();
+      });
+    });
   }
 
   admitted(): void {
@@ -78,7 +95,7 @@ export class Dialer {
     const ceiling =
       refusal === 'outdated' ? OUTDATED_RETRY_MS : Math.min(FIRST_RETRY_MS * 2 ** this.failures, MAX_RETRY_MS);
     this.failures++;
-    this.stop();
+    this.#stopWaiting();
     if (!isRefused || endpoint.canRefresh)
       this.#cancel = platform.after(ceiling * (0.5 + platform.random() / 2), () => this.hurry());
     this.#context.changed();
@@ -87,11 +104,17 @@ export class Dialer {
   /** Ends a wait early, as when the network is back. */
   hurry(): void {
     if (!this.#cancel) return;
-    this.stop();
+    this.#stopWaiting();
     this.#dial();
   }
 
   stop(): void {
+    for (const cancel of this.#tokenWaits) cancel();
+    this.#tokenWaits.clear();
+    this.#stopWaiting();
+  }
+
+  #stopWaiting(): void {
     this.#cancel?.();
     this.#cancel = undefined;
   }

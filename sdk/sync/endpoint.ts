@@ -29,6 +29,8 @@ export interface EndpointOptions {
   readonly fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;
 }
 
+const FETCH_TIMEOUT_MS = 20_000;
+
 export class Endpoint {
   readonly #options: EndpointOptions;
   readonly #base: string;
@@ -74,11 +76,17 @@ export class Endpoint {
   /** The ring, as a `RING` frame. Throws a `RingsyncError` if the server refuses, and anything else if it is not there. */
   async fetchRing(token: string | undefined): Promise<Uint8Array> {
     const { fetch = globalThis.fetch } = this.#options;
-    const response = await fetch(`${this.#base}/ring`, { headers: token ? { Authorization: `Bearer ${token}` } : {} });
+    const response = await fetch(`${this.#base}/ring`, {
+      headers: token ? { Authorization: `Bearer ${token}` } : {},
+      // A request that hangs would otherwise keep one of the browser's few connections to the host.
+      signal: AbortSignal.timeout(FETCH_TIMEOUT_MS),
+    });
     if (response.ok) return new Uint8Array(await response.arrayBuffer());
     const { error } = (await response.json().catch(() => ({}))) as { error?: RingsyncError };
     const message = error?.message ?? `${this.#base}/ring answered ${response.status}. Check \`url\`.`;
-    throw new RingsyncError(error?.code ?? 'protocol', message);
+    // A gateway's own error page says that the server is out of reach, not that the URL is wrong.
+    const isPassing = response.status >= 500 || response.status === 429;
+    throw new RingsyncError(isPassing ? 'storage' : (error?.code ?? 'protocol'), message);
   }
 
   connect(vnode: number, hello: Omit<Hello, 'user'>): SocketLike {

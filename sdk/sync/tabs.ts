@@ -124,7 +124,10 @@ export class Tabs {
         // This tab may hold a better token than the leader.
         if (message.connection === 'unauthorized' && !this.#hasTriedOwnToken) this.#stand(true);
         break;
-      default:
+      // Named, since a tab that runs a later release may send kinds that this one does not know.
+      case 'message':
+      case 'roster':
+      case 'error':
         if (!this.#leads) hear(message);
     }
   }
