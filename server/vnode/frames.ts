@@ -1,7 +1,7 @@
 /** One frame from a client, from bytes to replies. */
 
-import { checkLimit, MAX_SCOPES } from '../../sdk/crdt/limits.ts';
-import { malformed } from '../../sdk/crdt/pack.ts';
+import { checkLimit, checkName, MAX_SCOPES } from '../../sdk/crdt/limits.ts';
+import { malformed, Unpacker } from '../../sdk/crdt/pack.ts';
 import { PASSED, STOPPED } from '../../sdk/protocol/replies.ts';
 import {
   ACK,
@@ -15,9 +15,11 @@ import {
   type Request,
   UNFOLLOW,
 } from '../../sdk/protocol/requests.ts';
+import { partitionOf } from '../../sdk/protocol/ring.ts';
 import { parseScope, scopeKey } from '../../sdk/protocol/scope.ts';
 import { sendEpoch } from './broadcast.ts';
 import { frameBudget, readPage } from './catch-up.ts';
+import { owns } from './placement.ts';
 import { push } from './push.ts';
 import type { Session } from './session.ts';
 import type { Shard } from './shard.ts';
@@ -25,6 +27,10 @@ import { handleTopic } from './topics.ts';
 
 /** Besides batches. Enough to drop all scopes and follow as many others. */
 const MAX_REQUESTS = 4 * MAX_SCOPES;
+/** Batches and their authors. The SDK puts no more than about 3,000 of each in a frame. */
+const MAX_BATCH_REQUESTS = 16_384;
+/** The size of a batch charges at least four bytes for each scalar, so no frame within the limits has more. */
+const MAX_SCALARS = MAX_FRAME_BYTES / 4;
 
 const concernsOutbox = ({ type }: Request): boolean => type === PUSH || type === AUTHOR || type === RESUME;
 
@@ -33,16 +39,33 @@ function checkScope(key: string): void {
   if (scopeKey({ group: group || undefined, collection: collection || undefined }) !== key) malformed('not a scope');
 }
 
-/** The frame is decoded whole before any of it is acted on, so a malformed one stores nothing. */
+function checkTopic({ placement }: Shard, name: string): void {
+  if (!owns(placement, partitionOf(checkName('Topic name', name)))) malformed('the topic is on another vnode');
+}
+
+/** A one-byte scalar can become an object many times its size, so a large frame is counted before it is decoded. */
+function checkSize(frame: Uint8Array): void {
+  checkLimit('Frame', frame.length, MAX_FRAME_BYTES);
+  if (frame.length <= MAX_SCALARS) return;
+  const input = new Unpacker(frame);
+  for (let scalars = 1; !input.done; scalars++) {
+    checkLimit('Frame', scalars, MAX_SCALARS, 'scalars');
+    input.atom();
+  }
+}
+
+/** The frame is decoded and checked whole before any of it is acted on, so a malformed one stores nothing. */
 export function handleFrame(shard: Shard, session: Session, frame: Uint8Array): void {
   const { audience } = shard;
   const { state } = session;
-  checkLimit('Frame', frame.length, MAX_FRAME_BYTES);
+  checkSize(frame);
   const requests = decodeRequests(frame, state.base);
+  checkLimit('Frame', requests.length, MAX_REQUESTS + MAX_BATCH_REQUESTS, 'requests');
   const others = requests.filter((request) => !concernsOutbox(request));
   checkLimit('Frame', others.length, MAX_REQUESTS, 'requests');
   for (const request of others) {
     if (request.type === PULL || request.type === UNFOLLOW) checkScope(request.name);
+    else if ('name' in request) checkTopic(shard, request.name);
     else if (request.type === ACK) {
       state.unackedBytes = Math.max(state.unackedBytes - request.value, 0);
       state.lagging = false;

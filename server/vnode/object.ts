@@ -1,8 +1,9 @@
 /** The Durable Object around a vnode's logic. */
 
 import { DurableObject } from 'cloudflare:workers';
+import { RingsyncError } from '../../sdk/crdt/errors.ts';
 import { tokenSource } from '../../sdk/crdt/random.ts';
-import { HEARTBEAT, HEARTBEAT_ANSWER, PROTOCOL } from '../../sdk/protocol/handshake.ts';
+import { CLOSE_UNAVAILABLE, HEARTBEAT, HEARTBEAT_ANSWER, PROTOCOL } from '../../sdk/protocol/handshake.ts';
 import { consoleLog } from '../log.ts';
 import type { ServerOptions } from '../options.ts';
 import { dispatch, type ObjectClass, type Outcome } from '../remote.ts';
@@ -39,6 +40,12 @@ function* withBytes(rows: Iterable<SqlStorageValue[]>): Generator<SqlValue[]> {
   for (const row of rows) yield row.map((value) => (value instanceof ArrayBuffer ? new Uint8Array(value) : value));
 }
 
+function upgraded(take: (socket: WebSocket) => void): Response {
+  const { 0: client, 1: server } = new WebSocketPair();
+  take(server);
+  return new Response(null, { status: 101, webSocket: client, headers: { 'Sec-WebSocket-Protocol': PROTOCOL } });
+}
+
 export function vnodeClass(options: ServerOptions): ObjectClass {
   return class Vnode extends DurableObject<unknown> {
     readonly #logic: VnodeLogic;
@@ -57,15 +64,25 @@ export function vnodeClass(options: ServerOptions): ObjectClass {
 
     override fetch(request: Request): Response {
       const admission = JSON.parse(decodeURIComponent(request.headers.get(ADMISSION_HEADER) ?? '')) as Admission;
-      if (!this.#logic.knows(admission.ring) && !request.headers.has(CHECKED_HEADER)) {
-        return new Response(null, { status: STATUS_CHECK_RING });
+      try {
+        if (!this.#logic.knows(admission.ring) && !request.headers.has(CHECKED_HEADER)) {
+          return new Response(null, { status: STATUS_CHECK_RING });
+        }
+      } catch (error) {
+        if (!(error instanceof RingsyncError)) throw error;
+        // Thrown, the reason (data of a newer format) would reach the Worker as a failure with no name.
+        consoleLog('vnode_unreadable', { code: error.code });
+        return upgraded((socket) => {
+          socket.accept();
+          closeSocket(socket, CLOSE_UNAVAILABLE, error.message);
+        });
       }
-      const { 0: client, 1: server } = new WebSocketPair();
-      this.#logic.connect(admission, () => {
-        this.ctx.acceptWebSocket(server);
-        return server;
-      });
-      return new Response(null, { status: 101, webSocket: client, headers: { 'Sec-WebSocket-Protocol': PROTOCOL } });
+      return upgraded((socket) =>
+        this.#logic.connect(admission, () => {
+          this.ctx.acceptWebSocket(socket);
+          return socket;
+        }),
+      );
     }
 
     override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void {

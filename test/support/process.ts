@@ -10,8 +10,9 @@ import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
+import { ADMIN_TOKEN } from './admin-token.ts';
 
-export const ADMIN_TOKEN = 'test-admin-token';
+export { ADMIN_TOKEN };
 
 const ROOT = resolve(import.meta.dirname, '../..');
 const WORKERD = createRequire(import.meta.url)('workerd').default;
