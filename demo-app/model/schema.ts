@@ -11,10 +11,16 @@ export interface Place {
   readonly position: string;
 }
 
+export type ColumnNames = Readonly<Record<ColumnId, string>>;
+
+/** How a board reads until somebody names it or a column. */
+export const NEW_BOARD = { title: 'Untitled board', columns: { todo: 'To do', doing: 'Doing', done: 'Done' } };
+const { todo, doing, done } = NEW_BOARD.columns;
+
 export const schema = defineSchema({
   boards: collection({
-    title: t.value('Untitled board'),
-    columns: t.struct({ todo: t.value('To do'), doing: t.value('Doing'), done: t.value('Done') }),
+    title: t.value(NEW_BOARD.title),
+    columns: t.struct({ todo: t.value(todo), doing: t.value(doing), done: t.value(done) }),
   }),
   // A card's id has no slash, so each card is its own group and a board's cards spread over the vnodes.
   cards: collection({

@@ -1,0 +1,38 @@
+/** The server's side of the side-by-side view: which vnode holds which card. */
+
+import type { ReactNode } from 'react';
+import { useQuery, useStatus } from 'ringsync/react';
+import type { Device } from '../device/device.ts';
+import { pendingIds } from '../device/pending.ts';
+import { hueOf } from '../hue.ts';
+
+export function RingStrip({ first, second }: { first: Device; second: Device }): ReactNode {
+  // What is pending, and the ring itself, change along with a status.
+  useStatus(first.db);
+  useStatus(second.db);
+  const cards = new Map([...useQuery(second.cards), ...useQuery(first.cards)].map((card) => [card.id, card]));
+  const pending = new Set([...pendingIds(first), ...pendingIds(second)]);
+  const byVnode = Map.groupBy(cards.values(), ({ id }) => first.db.vnodeOf(id) ?? second.db.vnodeOf(id));
+  const vnodes = [...byVnode.keys()].filter((vnode) => vnode !== undefined).sort((a, b) => a - b);
+  return (
+    <section className="ring-strip" aria-label="Server">
+      <div>
+        <h2>Server</h2>
+        <p className="hint">Each card hashes to one vnode, a Durable Object with its own SQLite.</p>
+      </div>
+      {vnodes.map((vnode) => (
+        <div key={vnode} className="ring-node" style={hueOf(vnode)}>
+          <h3 className="vnode tinted">vnode {vnode}</h3>
+          <ul aria-label={`Cards on vnode ${vnode}`}>
+            {byVnode.get(vnode)?.map(({ id, title }) => (
+              <li key={id} className={pending.has(id) ? 'awaited' : undefined} title={title}>
+                {title || 'Untitled'}
+                {pending.has(id) && <span className="visually-hidden"> (changes pending)</span>}
+              </li>
+            ))}
+          </ul>
+        </div>
+      ))}
+    </section>
+  );
+}
