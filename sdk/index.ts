@@ -1,16 +1,23 @@
 export type { Database, DbEvents, DbOptions, Follow, Status } from './api.ts';
 export { type ErrorCode, RingsyncError } from './crdt/errors.ts';
-export type { DraftOf, Field, Fields, InputOf, ValueOf } from './crdt/field.ts';
+export type * from './crdt/public-types.ts';
 export * as t from './crdt/types/index.ts';
-export type { ListItem } from './crdt/types/list.ts';
 export { openDb } from './open.ts';
 export type { Scope } from './protocol/scope.ts';
 export type { Collection } from './replica/collection.ts';
 export type { RejectedWrite } from './replica/kept.ts';
 export type { Query, QueryOptions } from './replica/query.ts';
 export type { Commit, WriteResult } from './replica/transaction.ts';
+export type { Change, Patch, Values } from './schema/documents.ts';
 export type { Where } from './schema/filter.ts';
-export { collection, type Document, type DocumentOf, defineSchema, type Schema } from './schema/schema.ts';
+export {
+  type CollectionSchema,
+  collection,
+  type Document,
+  type DocumentOf,
+  defineSchema,
+  type Schema,
+} from './schema/schema.ts';
 export { indexedDbStorage } from './storage/indexeddb.ts';
 export { memoryStorage } from './storage/memory.ts';
 export type { Presence, Sender, Topic } from './sync/topics.ts';

@@ -1,6 +1,6 @@
 /** What a type has to say: how its entries read, and which operations its verbs make. */
 
-import type { Entries } from './document.ts';
+import { type Entries, find, under } from './document.ts';
 import type { Edit } from './edit.ts';
 import { failAt } from './path.ts';
 import { equal } from './values.ts';
@@ -41,12 +41,31 @@ export class BaseDraft<Value, F extends Field = Field> {
   }
 }
 
-/** Throws `conflict` if the change cannot be taken back. By default, a value that has changed since is left. */
+/** What other replicas have written under `path` that `after` does not hold. */
+export function theirsSince(edit: Edit, path: string, after: Entries): Entries {
+  return under(edit.entries, path).filter(
+    (item) => item.replica !== edit.author.replica && find(after, item.path, item.replica)?.stamp !== item.stamp,
+  );
+}
+
+/** Whether the field still reads as it did in `after`, and no other replica has added to it. */
+export function isUntouched(field: Field, edit: Edit, path: string, after: Entries): boolean {
+  return theirsSince(edit, path, after).length === 0 && equal(field.read(after, path), field.read(edit.entries, path));
+}
+
+/**
+ * Throws `conflict` if the change cannot be taken back. By default, a value that has changed since is left, and a
+ * concurrent write that the change was hiding comes to light.
+ */
 export function revert(field: Field, edit: Edit, path: string, before: Entries, after: Entries): void {
-  const was = field.read(before, path);
-  const became = field.read(after, path);
   if (field.revert) field.revert(edit, path, before, after);
-  else if (!equal(was, became) && equal(became, field.read(edit.entries, path))) field.assign(edit, path, was);
+  else {
+    const became = field.read(after, path);
+    if (equal(became, field.read(before, path)) || !equal(became, field.read(edit.entries, path))) return;
+    const theirs = theirsSince(edit, path, after);
+    const wanted = field.read(theirs.length > 0 ? theirs : before, path);
+    if (!equal(wanted, became)) field.assign(edit, path, wanted);
+  }
 }
 
 export function expect(path: string, holds: boolean, what: string): asserts holds {

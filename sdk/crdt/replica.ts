@@ -1,5 +1,5 @@
 import { apply, PUT } from './apply.ts';
-import { type Doc, EMPTY, stampOf } from './document.ts';
+import { covers, type Doc, EMPTY, stampOf } from './document.ts';
 import { Edit, nextStamp } from './edit.ts';
 import { decodeDelta, decodeDoc, encodeDelta, encodeDoc } from './encoding.ts';
 import { fail } from './errors.ts';
@@ -7,9 +7,10 @@ import type { Fields } from './field.ts';
 import { checkName } from './limits.ts';
 import { merge } from './merge.ts';
 import { tokenSource } from './random.ts';
+import { tamperTest } from './tamper.ts';
 import { type StructDraft, type StructValue, struct } from './types/struct.ts';
 import { conflicts } from './types/value.ts';
-import { fromAtom } from './values.ts';
+import { equal, fromAtom } from './values.ts';
 
 export interface ReplicaOptions {
   /** Must differ from the id of every other replica that writes at the same time. Default: random. */
@@ -21,7 +22,7 @@ export interface ReplicaOptions {
 /** One document in memory, with no storage and no server. */
 export interface Replica<F extends Fields> {
   readonly id: string;
-  /** Frozen, and the same object until the state changes. */
+  /** Frozen, and the same object until it reads differently. */
   readonly value: StructValue<F>;
   /** Returns the change as a delta. If `change` throws, nothing changes. */
   update(change: (draft: StructDraft<F>) => unknown): Uint8Array;
@@ -36,16 +37,31 @@ export interface Replica<F extends Fields> {
 
 const token = /* @__PURE__ */ tokenSource();
 
+let tick = 0;
+let callsInTick = 0;
+
+/** `Date.now`, with the calls of one millisecond in order, so that within a process the later write wins. */
+function wallClock(): number {
+  const nowMs = Date.now();
+  callsInTick = nowMs === tick ? Math.min(callsInTick + 1, 999) : 0;
+  tick = nowMs;
+  return nowMs + (callsInTick + 0.5) / 1000;
+}
+
 export function createReplica<F extends Fields>(fields: F, options: ReplicaOptions = {}): Replica<F> {
   const root = struct(fields);
   const id = checkName('Replica id', options.id ?? token(12));
-  const now = options.now ?? Date.now;
+  const now = options.now ?? wallClock;
   let doc = EMPTY;
-  let cache: { doc: Doc; value: StructValue<F> } | undefined;
+  let cache: { doc: Doc; value: StructValue<F>; wasChanged: (() => boolean) | undefined } | undefined;
   return {
     id,
     get value() {
-      if (cache?.doc !== doc) cache = { doc, value: root.read(doc.entries, '') };
+      if (cache?.wasChanged?.()) cache = undefined;
+      if (cache?.doc !== doc) {
+        const value = root.read(doc.entries, '');
+        cache = cache && equal(cache.value, value) ? { ...cache, doc } : { doc, value, wasChanged: tamperTest(value) };
+      }
       return cache.value;
     },
     update(change) {
@@ -59,6 +75,12 @@ export function createReplica<F extends Fields>(fields: F, options: ReplicaOptio
     },
     apply(bytes) {
       const delta = decodeDelta(bytes);
+      if (!covers(doc, delta.seen)) {
+        fail(
+          'conflict',
+          'The delta builds on changes that this replica lacks. Apply those first, or merge a saved state.',
+        );
+      }
       // Opening each value now refuses a damaged one before it can spoil every later read.
       for (const op of delta.ops) if (op.kind === PUT) fromAtom(op.value);
       doc = apply(doc, delta);

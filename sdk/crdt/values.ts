@@ -97,13 +97,16 @@ export function fromAtom(atom: Atom): unknown {
 
 /** Deep equality of values, or of atoms. */
 export function equal(a: unknown, b: unknown): boolean {
-  if (a === b) return true;
+  if (a === b || Object.is(a, b)) return true;
   if (typeof a !== 'object' || typeof b !== 'object' || !a || !b) return false;
-  if (a instanceof Date) return b instanceof Date && +a === +b;
+  if (a instanceof Date) return b instanceof Date && Object.is(+a, +b);
   if (Array.isArray(a) || a instanceof Uint8Array) {
     const other = b as ArrayLike<unknown>;
-    const alike = Array.isArray(a) ? Array.isArray(b) : b instanceof Uint8Array;
-    return alike && a.length === other.length && a.every((item, index) => equal(item, other[index]));
+    if (!(Array.isArray(a) ? Array.isArray(b) : b instanceof Uint8Array) || a.length !== other.length) return false;
+    for (let index = 0; index < a.length; index++) {
+      if (a[index] !== other[index] && !equal(a[index], other[index])) return false;
+    }
+    return true;
   }
   if (!isRecord(a) || !isRecord(b)) return false;
   const keys = Object.keys(a);

@@ -1,12 +1,12 @@
 /** React hooks. Each renders its component again only when what it returns has changed. */
 
-import { useCallback, useState, useSyncExternalStore } from 'react';
+import { useCallback, useRef, useSyncExternalStore } from 'react';
 import type { Database, Status } from '../api.ts';
 import type { Fields } from '../crdt/field.ts';
 import { equal } from '../crdt/values.ts';
 import type { Collection } from '../replica/collection.ts';
 import type { RejectedWrite } from '../replica/kept.ts';
-import type { QueryOptions } from '../replica/query.ts';
+import type { Query, QueryOptions } from '../replica/query.ts';
 import type { Document } from '../schema/schema.ts';
 import type { Presence, Topic } from '../sync/topics.ts';
 
@@ -26,13 +26,13 @@ export function useQuery<F extends Fields>(
 ): readonly Document<F>[] {
   // Equal objects can still order differently, since the order of the keys counts.
   const key = [options, Object.keys(options?.orderBy ?? {})];
-  const create = () => ({ collection, key, query: collection.query(options) });
-  let [held, hold] = useState(create);
-  if (held.collection !== collection || !equal(held.key, key)) {
-    held = create();
-    hold(held);
+  // A cache and not state: options that never repeat, such as `new Date()`, must not make a render loop.
+  const cache = useRef<{ collection: Collection<F>; key: unknown; query: Query<Document<F>> } | undefined>(undefined);
+  if (cache.current?.collection !== collection || !equal(cache.current.key, key)) {
+    cache.current = { collection, key, query: collection.query(options) };
   }
-  return useStore(held.query.subscribe, held.query.get);
+  const { query } = cache.current;
+  return useStore(query.subscribe, query.get);
 }
 
 export function useStatus(db: Pick<Database, 'status' | 'on'>): Status {

@@ -43,12 +43,15 @@ export interface Collection<F extends Fields = Fields> {
   subscribe(listener: (documents: readonly Document<F>[]) => void): Cancel;
   /** The values that lost a concurrent write to a `t.value`, latest first. Give a path of keys for a nested one. */
   conflicts(id: string, field: (keyof F & string) | readonly string[]): unknown[];
+  /** Whether this device has writes to the document that no vnode has answered. Ask again when `status` changes. */
+  isPending(id: string): boolean;
   /** Reads through a draft and writes nothing, as in `peek(id, (event) => event.seats.rights)`. */
   peek<T>(id: string, read: (draft: StructDraft<F>) => T): T | undefined;
 }
 
 export function createCollection(reader: Reader, writer: Writer): Collection {
   const { table, schema } = reader;
+  reader.inTransaction = () => writer.inTransaction;
   const everything = createQuery(reader);
   const write = (id: string, change: (edit: Edit, view: Doc) => void): WriteResult =>
     new WriteHandle(writer.write(table, checkId(id), change), id);
@@ -78,6 +81,7 @@ export function createCollection(reader: Reader, writer: Writer): Collection {
       listener?: (document?: Document) => void,
     ) => (typeof first === 'function' ? everything.subscribe(first) : reader.subscribe(first, listener as () => void)),
     conflicts: (id, field) => conflicts(schema.root, (table.slots.get(id)?.view ?? EMPTY).entries, field),
+    isPending: (id) => !!table.slots.get(id)?.pending.length,
     peek<T>(id: string, read: (draft: StructDraft<Fields>) => T) {
       let result: T | undefined;
       writer.inspect(table, id, (edit, view) => {

@@ -14,9 +14,17 @@ export class Listeners<Args extends unknown[] = []> {
     return () => void this.#entries.delete(entry);
   }
 
-  /** Adds the callback and calls it at once, as a Svelte store does. `ended` runs whenever the last one leaves. */
+  /**
+   * Adds the callback and calls it at once, as a Svelte store does, and never twice in a row with the same value.
+   * `ended` runs whenever the last one leaves.
+   */
   subscribe(call: (...args: Args) => unknown, current: Args, ended?: () => void): Cancel {
-    const remove = this.add(call);
+    let last = current[0];
+    const remove = this.add((...args) => {
+      if (args[0] === last) return;
+      last = args[0];
+      call(...args);
+    });
     let active = true;
     const cancel = (): void => {
       remove();

@@ -49,6 +49,10 @@ function compileOrder(reader: Reader, orderBy: unknown): (a: Document, b: Docume
   };
 }
 
+function isSame(a: readonly Document[], b: readonly Document[]): boolean {
+  return a.length === b.length && a.every((doc, index) => doc === b[index]);
+}
+
 export function createQuery(reader: Reader, options: QueryOptions<Document> = {}): Query<Document> {
   const { where, group, orderBy = {}, limit = Infinity, offset = 0, ...unknown } = options;
   for (const name in unknown) refuse(`has no option "${name}"`);
@@ -65,8 +69,11 @@ export function createQuery(reader: Reader, options: QueryOptions<Document> = {}
   const listeners = new Listeners<[readonly Document[]]>();
   let list: SortedList<Document> | undefined;
   let result: readonly Document[] = Object.freeze([]);
-  let announced = result;
+  /** The last result outside a transaction, which a rollback brings back. */
+  let committed = result;
   let isStale = false;
+  let isDue = false;
+  let { tamperings } = reader;
   let ranAtVersion = -1;
 
   const run = (): Document[] => {
@@ -78,16 +85,29 @@ export function createQuery(reader: Reader, options: QueryOptions<Document> = {}
     return found.sort(order);
   };
 
-  const get = (): readonly Document[] => {
+  const refresh = (): readonly Document[] => {
     if (list) reader.settle();
-    if (list ? isStale : ranAtVersion !== table.version) {
+    if (tamperings !== reader.tamperings) {
+      list &&= new SortedList(run(), order);
+      tamperings = reader.tamperings;
+      isStale = true;
+    }
+    if (isStale || (!list && ranAtVersion !== table.version)) {
       const next = (list ?? run()).slice(offset, offset + limit);
-      if (next.length !== result.length || next.some((doc, index) => doc !== result[index]))
-        result = Object.freeze(next);
+      if (!isSame(next, result)) {
+        result = committed !== result && isSame(next, committed) ? committed : Object.freeze(next);
+        isDue = true;
+      }
       isStale = false;
       ranAtVersion = list ? -1 : table.version;
     }
+    if (!reader.inTransaction()) committed = result;
     return result;
+  };
+
+  const get = (): readonly Document[] => {
+    reader.mend(result);
+    return refresh();
   };
 
   const watcher: Watcher = {
@@ -101,8 +121,9 @@ export function createQuery(reader: Reader, options: QueryOptions<Document> = {}
       }
     },
     notify() {
-      if (get() === announced) return;
-      announced = result;
+      refresh();
+      if (!isDue) return;
+      isDue = false;
       listeners.emit(result);
     },
   };
@@ -114,7 +135,6 @@ export function createQuery(reader: Reader, options: QueryOptions<Document> = {}
         list = new SortedList(run(), order);
         isStale = true;
         reader.watchers.add(watcher);
-        announced = get();
       }
       return listeners.subscribe(listener, [get()], () => {
         reader.watchers.delete(watcher);

@@ -1,5 +1,6 @@
 /** One collection as the application reads it: frozen values that keep their identity, and who is told of changes. */
 
+import { tamperTest } from '../crdt/tamper.ts';
 import { equal, isRecord, setKey } from '../crdt/values.ts';
 import { readDocument } from '../schema/documents.ts';
 import type { CollectionSchema, Document } from '../schema/schema.ts';
@@ -11,15 +12,6 @@ import type { Slot, Table } from './table.ts';
 export interface Watcher {
   replace(before: Document | undefined, after: Document | undefined): void;
   notify(): void;
-}
-
-type Unfreezable = Date | Uint8Array;
-
-/** Dates and bytes cannot be frozen. Keeps a copy of each, so that a change to one can be noticed. */
-function collectUnfreezable(value: unknown, found: [Unfreezable, Unfreezable][]): void {
-  if (value instanceof Date) found.push([value, new Date(value)]);
-  else if (value instanceof Uint8Array) found.push([value, value.slice()]);
-  else if (typeof value === 'object' && value) for (const item of Object.values(value)) collectUnfreezable(item, found);
 }
 
 /** `next`, reusing the fields of `previous` that have not changed, or `previous` itself if none has. */
@@ -41,13 +33,15 @@ export class Reader {
   readonly table: Table;
   readonly schema: CollectionSchema;
   readonly watchers = new Set<Watcher>();
-  readonly #subscribers = new Map<
-    string,
-    { last: Document | undefined; listeners: Listeners<[Document | undefined]> }
-  >();
+  /** How often a Date or bytes inside a document were found changed, which may have upset a query's order. */
+  tamperings = 0;
+  /** Values read while this holds may yet be rolled back. */
+  inTransaction = (): boolean => false;
+  readonly #subscribers = new Map<string, Listeners<[Document | undefined]>>();
   readonly #due = new Set<string>();
-  readonly #unfreezable = new WeakMap<object, [Unfreezable, Unfreezable][]>();
-  #hasUnfreezable = false;
+  /** What was read before the open transaction, so that a rollback brings back the very same objects. */
+  readonly #committed = new Map<Slot, Document | undefined>();
+  #tamperTests: WeakMap<Document, () => boolean> | undefined;
 
   constructor(table: Table, schema: CollectionSchema) {
     this.table = table;
@@ -63,21 +57,32 @@ export class Reader {
   read(slot: Slot): Document | undefined {
     const { view } = slot;
     const before = slot.value as Document | undefined;
-    if (slot.valueView === view && !(this.#hasUnfreezable && this.#wasTampered(before))) return before;
-    const after = share(before, readDocument(this.schema, slot.id, view));
+    const isTampered = this.#isTampered(before);
+    if (slot.valueView === view && !isTampered) return before;
+    let after = readDocument(this.schema, slot.id, view);
+    const committed = this.#committed.get(slot);
+    if (isTampered) this.tamperings++;
+    else if (committed && !this.#isTampered(committed) && equal(committed, after)) after = committed;
+    else after = share(before, after);
     slot.valueView = view;
     if (after === before) return before;
+    if (this.inTransaction() && !this.#committed.has(slot)) this.#committed.set(slot, before);
     slot.value = after;
-    if (after) this.#guard(after);
+    const test = tamperTest(after);
+    if (test) this.#tamperTests = (this.#tamperTests ?? new WeakMap()).set(after as Document, test);
     for (const watcher of this.watchers) watcher.replace(before, after);
     return after;
   }
 
+  /** Reads those documents again in which the application has changed a Date or bytes. */
+  mend(documents: readonly Document[]): void {
+    if (this.#tamperTests) for (const document of documents) if (this.#isTampered(document)) this.get(document.id);
+  }
+
   subscribe(id: string, listener: (document: Document | undefined) => void): Cancel {
-    const current = this.get(id);
-    const entry = this.#subscribers.get(id) ?? { last: current, listeners: new Listeners() };
-    this.#subscribers.set(id, entry);
-    return entry.listeners.subscribe(listener, [current], () => this.#subscribers.delete(id));
+    const listeners = this.#subscribers.get(id) ?? new Listeners();
+    this.#subscribers.set(id, listeners);
+    return listeners.subscribe(listener, [this.get(id)], () => this.#subscribers.delete(id));
   }
 
   /** Brings the live queries up to date, and tells nobody yet. */
@@ -94,27 +99,19 @@ export class Reader {
   }
 
   notify(): void {
+    if (this.#committed.size > 0) {
+      for (const slot of this.#committed.keys()) this.read(slot);
+      this.#committed.clear();
+    }
     this.settle();
     for (const id of this.#due) {
       this.#due.delete(id);
-      const entry = this.#subscribers.get(id);
-      const value = this.get(id);
-      if (!entry || entry.last === value) continue;
-      entry.last = value;
-      entry.listeners.emit(value);
+      this.#subscribers.get(id)?.emit(this.get(id));
     }
     for (const watcher of this.watchers) watcher.notify();
   }
 
-  #guard(document: Document): void {
-    const found: [Unfreezable, Unfreezable][] = [];
-    for (const key in document) collectUnfreezable(document[key], found);
-    if (found.length === 0) return;
-    this.#hasUnfreezable = true;
-    this.#unfreezable.set(document, found);
-  }
-
-  #wasTampered(document: Document | undefined): boolean {
-    return !!document && !!this.#unfreezable.get(document)?.some(([given, copy]) => !equal(given, copy));
+  #isTampered(document: Document | undefined): boolean {
+    return !!document && !!this.#tamperTests?.get(document)?.();
   }
 }

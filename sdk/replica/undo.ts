@@ -3,8 +3,7 @@
 import { type Doc, exists } from '../crdt/document.ts';
 import type { Edit } from '../crdt/edit.ts';
 import { fail, RingsyncError } from '../crdt/errors.ts';
-import { revert } from '../crdt/field.ts';
-import { equal } from '../crdt/values.ts';
+import { isUntouched, revert } from '../crdt/field.ts';
 import { createDocument, deleteDocument } from '../schema/documents.ts';
 import { collectionOf, type Schema } from '../schema/schema.ts';
 import type { Transaction } from './transaction.ts';
@@ -51,7 +50,8 @@ export class UndoHistory {
         }, true);
         if (transaction.writes.length > 0) return transaction;
       } catch (error) {
-        if (!(error instanceof RingsyncError) || error.code === 'closed') throw error;
+        this.#target = undefined;
+        if (!(error instanceof RingsyncError) || error.code === 'closed' || error.code === 'storage') throw error;
       }
     }
     return undefined;
@@ -61,7 +61,7 @@ export class UndoHistory {
     const { root } = collectionOf(this.#schema, table.name);
     // Somebody else has deleted it since, or made it anew.
     if (exists(view) !== exists(after)) return;
-    if (!exists(before) && equal(root.read(view.entries, ''), root.read(after.entries, ''))) deleteDocument(edit);
+    if (!exists(before) && isUntouched(root, edit, '', after.entries)) deleteDocument(edit);
     else {
       if (!exists(after)) createDocument(edit);
       revert(root, edit, '', before.entries, after.entries);

@@ -3,9 +3,10 @@
 import { fail } from '../crdt/errors.ts';
 import type { Fields } from '../crdt/field.ts';
 import { MAX_VALUE_DEPTH } from '../crdt/limits.ts';
+import { segment } from '../crdt/path.ts';
 import { compare } from '../crdt/text.ts';
 import { noSuchField } from '../crdt/types/struct.ts';
-import { equal, isRecord } from '../crdt/values.ts';
+import { equal, fromAtom, isRecord, toAtom } from '../crdt/values.ts';
 import type { Document } from './schema.ts';
 
 export interface Operators<T> {
@@ -52,7 +53,12 @@ function contains(value: unknown, part: unknown): boolean {
   return typeof value === 'string' ? value.includes(part) : isRecord(value) && Object.hasOwn(value, part);
 }
 
-function operator(name: string, operand: unknown, depth: number): Test {
+function operator(name: string, given: unknown, depth: number): Test {
+  // An optional bound that is not there is no condition, as it would be after a trip through JSON.
+  if (given === undefined && /^\$(gte?|lte?|in|contains|not)$/.test(name)) return () => true;
+  if (name === '$not') return not(condition(given, depth + 1));
+  // A copy, since a live query must go on meaning the same when the caller changes its array or Date.
+  const operand = typeof given === 'object' ? fromAtom(toAtom(given, segment(name), Infinity)) : given;
   const ordered =
     (accepts: Test<number>): Test =>
     (value) =>
@@ -74,8 +80,6 @@ function operator(name: string, operand: unknown, depth: number): Test {
       return Array.isArray(operand) ? (value) => contains(operand, value) : refuse('needs an array for $in');
     case '$contains':
       return (value) => contains(value, operand);
-    case '$not':
-      return not(condition(operand, depth + 1));
     default:
       return refuse(`has no operator "${name}"`);
   }

@@ -127,7 +127,7 @@ const ADMIT: Readonly<Record<string, Admit>> = {
     const [, at] = descend(path, step.op);
     if (!clears(step.op, at ?? path)) return !!at && admit(item, at, step);
     // Emptying a set or resetting a counter makes the same operation as removing its key.
-    return !growOnly || (!!at && admit(item, at, step)) || breaks(path, 'grow-only');
+    return !growOnly || (!!at && item.kind !== 'value' && admit(item, at, step)) || breaks(path, 'grow-only');
   },
   struct(field, path, step) {
     const [key, at] = descend(path, step.op);
@@ -153,7 +153,8 @@ function checkSafe(path: string, total: unknown): void {
 function isGrowOnly(field: Field, path: string, counterPath: string): boolean {
   const key = keyAt(counterPath, path.length);
   const child = key === undefined ? undefined : field.child?.(path, key);
-  return child ? isGrowOnly(...child, counterPath) : field.kind === 'counter' && (field as CounterField).growOnly;
+  if (child) return isGrowOnly(...child, counterPath);
+  return field.kind === 'bounded' ? key !== MINTED : field.kind === 'counter' && (field as CounterField).growOnly;
 }
 
 function unseen(): never {

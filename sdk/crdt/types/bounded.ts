@@ -83,6 +83,15 @@ export class BoundedDraft extends BaseDraft<number> {
     this.edit.add(this.path + segment(CLAIMED), amount + 0);
   }
 
+  /** Moves all the rights of a lost device to the pool. A vnode accepts this only from an admin. */
+  reclaim(replicaId: string): void {
+    const { edit, path } = this;
+    expect(path, checkKey(path, replicaId) !== POOL, 'a replica id to reclaim from');
+    if (edit.author.alone) failAt('conflict', path, 'needs a vnode to decide a reclaim.');
+    const held = holdings(edit.entries, path).get(replicaId) ?? 0;
+    if (held > 0) edit.add(path + segment(RECLAIMED) + segment(replicaId), held);
+  }
+
   #check(amount: number): number {
     expect(this.path, checkInteger(this.path, amount) >= 0, 'amounts that are not negative');
     return amount;

@@ -5,7 +5,7 @@
  * Cost: one entry per replica that has ever added, which stays as a small mark after a reset or removal.
  */
 
-import { at, type Entries, type Entry, has } from '../document.ts';
+import { at, type Entries, type Entry, find, has } from '../document.ts';
 import { BaseDraft, breaks, expect, type Field } from '../field.ts';
 import { COUNTER, failAt } from '../path.ts';
 
@@ -67,8 +67,9 @@ export function counter({ growOnly = false } = {}): CounterField {
     },
     revert(edit, path, before, after) {
       const difference = sum(before, path) - sum(after, path);
+      const [then, now] = [after, edit.entries].map((entries) => find(entries, path + COUNTER, edit.author.replica));
       // What another replica has reset or removed since is gone already.
-      const gone = has(after, path) && !has(edit.entries, path);
+      const gone = amountOf(then) && !amountOf(now) && now?.cleared?.stamp !== then?.cleared?.stamp;
       if (difference && !gone) this.draft(edit, path).increment(difference);
     },
   };

@@ -6,7 +6,7 @@
  * Cost: at most one entry per register and concurrent writer, about 20 KB when all are in use.
  */
 
-import { type Entries, has, keysUnder } from '../document.ts';
+import { type Entries, keysUnder } from '../document.ts';
 import { BaseDraft, breaks, expect, type Field } from '../field.ts';
 import { hash32 } from '../hash.ts';
 import { segment } from '../path.ts';
@@ -52,10 +52,12 @@ export function distinct(): DistinctField {
       expect(path, input === current, 'an array of elements to add, or its present estimate');
     },
     revert(edit, path, before, after) {
-      if (estimate(after, path) > estimate(before, path)) breaks(path, 'grow-only');
-      if (has(after, path)) return;
-      for (const key of keysUnder(before, path)) {
-        raise(edit, path + segment(key), greatest(before, path + segment(key)));
+      for (const key of new Set([...keysUnder(before, path), ...keysUnder(after, path)])) {
+        const register = path + segment(key);
+        const was = greatest(before, register);
+        const became = greatest(after, register);
+        if (became > was) breaks(path, 'grow-only');
+        if (became < was) raise(edit, register, was);
       }
     },
   };

@@ -3,7 +3,8 @@
  *
  * Conflict: the latest of concurrent moves wins. A remove beats a concurrent move or edit.
  * Cost: two entries per item beside its value.
- * Anomaly: runs that two replicas insert at one place may interleave, so this is no type for text.
+ * Anomalies: runs that two replicas insert at one place may interleave, so this is no type for text. Positions
+ * lengthen where items keep being put into one shrinking gap.
  */
 
 import { generateKeyBetween } from 'fractional-indexing';
@@ -17,12 +18,13 @@ import {
   expect,
   type Field,
   type InputOf,
+  isUntouched,
   revert,
   type ValueOf,
 } from '../field.ts';
 import { failAt, segment } from '../path.ts';
 import { compare } from '../text.ts';
-import { equal, isRecord } from '../values.ts';
+import { isRecord } from '../values.ts';
 
 export interface ListItem<T> {
   readonly id: string;
@@ -59,7 +61,8 @@ function slots(entries: Entries, path: string): Slot[] {
 /** Ends in random digits, so that concurrent inserts at one place differ and leave room between them. */
 function between(edit: Edit, low: string | undefined, high: string | undefined): string {
   let key = generateKeyBetween(low, high);
-  while (high?.startsWith(key)) key = generateKeyBetween(key, high);
+  // Digits after a prefix of `high` could pass it. Going down, not up, keeps positions short at the head of a list.
+  while (high?.startsWith(key)) key = generateKeyBetween(low, key);
   return key + edit.author.token(4).replace(/[-_0]/g, 'V');
 }
 
@@ -81,21 +84,12 @@ const newId = (edit: Edit): string => `~${edit.author.token(10)}`;
 export class ListDraft<F extends Field> extends BaseDraft<Items<F>, ListField<F>> {
   /** Returns the new item's id. */
   insert(index: number, value?: InputOf<F>): string {
-    const { edit, path } = this;
-    const id = newId(edit);
-    const content = place(edit, path, id, positionAt(edit, path, slots(edit.entries, path), index));
-    try {
-      this.field.item.assign(edit, content, value);
-    } catch (error) {
-      edit.clear(path + segment(id));
-      throw error;
-    }
-    this.#tidy();
-    return id;
+    return this.#insert(slots(this.edit.entries, this.path), index, value);
   }
 
   push(value?: InputOf<F>): string {
-    return this.insert(slots(this.edit.entries, this.path).length, value);
+    const others = slots(this.edit.entries, this.path);
+    return this.#insert(others, others.length, value);
   }
 
   /** `index` is where the item ends up. */
@@ -112,6 +106,20 @@ export class ListDraft<F extends Field> extends BaseDraft<Items<F>, ListField<F>
 
   at(id: string): DraftOf<F> {
     return this.field.item.draft(this.edit, this.#locate(id) + CONTENT) as DraftOf<F>;
+  }
+
+  #insert(others: readonly Slot[], index: number, value: InputOf<F> | undefined): string {
+    const { edit, path } = this;
+    const id = newId(edit);
+    const content = place(edit, path, id, positionAt(edit, path, others, index));
+    try {
+      this.field.item.assign(edit, content, value);
+    } catch (error) {
+      edit.clear(path + segment(id));
+      throw error;
+    }
+    this.#tidy();
+    return id;
   }
 
   #locate(id: string): string {
@@ -177,7 +185,7 @@ export function list<F extends Field>(item: F): ListField<F> {
         } else if (was && became && is) {
           if (was !== became && is === became) edit.put(at + POSITION, was);
           revert(item, edit, at + CONTENT, before, after);
-        } else if (became && is && equal(item.read(after, at + CONTENT), item.read(edit.entries, at + CONTENT))) {
+        } else if (became && is && isUntouched(item, edit, at + CONTENT, after)) {
           edit.clear(at);
         }
       }

@@ -5,7 +5,7 @@
  * Cost: none of its own. A removed key leaves nothing but the marks of its counters.
  */
 
-import { type Entries, has, keysUnder } from '../document.ts';
+import { has, keysUnder } from '../document.ts';
 import {
   BaseDraft,
   breaks,
@@ -15,11 +15,12 @@ import {
   expect,
   type Field,
   type InputOf,
+  isUntouched,
   revert,
   type ValueOf,
 } from '../field.ts';
 import { segment } from '../path.ts';
-import { equal, getKey, isRecord, setKey } from '../values.ts';
+import { getKey, isRecord, setKey } from '../values.ts';
 
 type Keyed<T> = Readonly<Record<string, T>>;
 
@@ -84,11 +85,12 @@ export function map<F extends Field>(item: F, { growOnly = false } = {}): MapFie
     revert(edit, path, before, after) {
       for (const key of new Set([...keysUnder(before, path), ...keysUnder(after, path)])) {
         const at = path + segment(key);
-        const read = (entries: Entries): unknown => item.read(entries, at);
-        if (!has(before, at) && equal(read(after), read(edit.entries))) this.draft(edit, path).remove(key);
-        else if (!has(after, at) || has(edit.entries, at)) revert(item, edit, at, before, after);
+        // Somebody else has removed it since.
+        if (has(after, at) && !has(edit.entries, at)) continue;
+        if (!has(before, at) && isUntouched(item, edit, at, after)) this.draft(edit, path).remove(key);
+        else revert(item, edit, at, before, after);
         // A key that read as its type's default has no difference to take back, but was there.
-        if (!has(after, at) && !has(edit.entries, at)) item.assign(edit, at, read(before));
+        if (has(before, at) && !has(edit.entries, at)) item.assign(edit, at, item.read(edit.entries, at));
       }
     },
   };

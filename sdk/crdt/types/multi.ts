@@ -30,8 +30,9 @@ export function multi<T = unknown>(): MultiField<T> {
       expect(path, Array.isArray(input), 'an array of values');
       const atoms = Array.from(input, (item) => toAtom(item, path));
       if (atoms.length > 0 || has(edit.entries, path)) edit.clear(path);
+      const digits = `${atoms.length}`.length;
       // One writer has one entry at a path, so each sibling that it writes back gets a path of its own.
-      for (const [index, atom] of atoms.entries()) edit.put(path + segment(`${index}`), atom);
+      for (const [index, atom] of atoms.entries()) edit.put(path + segment(`${index}`.padStart(digits, '0')), atom);
     },
   };
 }

@@ -18,7 +18,11 @@ export interface ValueField<T> extends Field<T, ValueDraft<T>, T, 'value'> {
 
 export class ValueDraft<T> extends BaseDraft<T, ValueField<T>> {
   set(value: T): void {
-    this.edit.put(this.path, toAtom(validate(this.field.validator, this.path, value), this.path));
+    const { field, path } = this;
+    const output = validate(field.validator, path, value);
+    // The vnode sees only the output, and would refuse it long after the call.
+    if (!equal(output, value)) validate(field.validator, path, output);
+    this.edit.put(path, toAtom(output, path));
   }
 }
 
@@ -26,7 +30,7 @@ export function value<T>(initial: T): ValueField<T>;
 export function value<T>(initial: NoInfer<T>, validator: StandardSchemaV1<unknown, T>): ValueField<T>;
 export function value<T>(initial: T, validator?: StandardSchemaV1<unknown, T>): ValueField<T> {
   const fallback = toAtom(initial, '');
-  expect('', !validator || '~standard' in validator, 'a Standard Schema as validator');
+  expect('', !validator || !!validator['~standard'], 'a Standard Schema as validator');
   return {
     kind: 'value',
     validator,
@@ -52,7 +56,10 @@ export function validate(validator: StandardSchemaV1 | undefined, path: string, 
   const result = validator['~standard'].validate(input) as StandardSchemaV1.Result<unknown>;
   checkSynchronous(result);
   if (!result.issues) return result.value;
-  return failAt('invalid_value', path, `is not valid: ${result.issues.map((issue) => issue.message).join('; ')}`);
+  const problems = result.issues.map(({ path: keys = [], message }) =>
+    [...keys.map((key) => String(typeof key === 'object' ? key.key : key)), message].join(': '),
+  );
+  return failAt('invalid_value', path, `is not valid: ${problems.join('; ')}`);
 }
 
 /** The different values among concurrent writes, latest first. */
