@@ -2,6 +2,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure } from './failure.ts';
+import type { Output } from './output.ts';
 import type { Settings } from './settings.ts';
 
 export interface Call {
@@ -24,16 +25,13 @@ export function segment(name: string): string {
 }
 
 /** Runs `work` again after a failure that may pass. Only for work that is safe to repeat. */
-export async function persistently<Result>(
-  work: () => Promise<Result>,
-  onRetry?: (why: string) => void,
-): Promise<Result> {
+export async function persistently<Result>(work: () => Promise<Result>, output: Output): Promise<Result> {
   for (const delayMs of RETRY_DELAYS_MS) {
     try {
       return await work();
     } catch (error) {
       if (!(error instanceof Failure && /^(storage|unreachable)$/.test(error.code))) throw error;
-      onRetry?.(error.message);
+      output.note(`${error.message} Trying again.`);
       await sleep(delayMs);
     }
   }

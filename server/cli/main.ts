@@ -3,10 +3,15 @@
 
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
+import { addBackupCommands } from './backup.ts';
 import { outputOf } from './context.ts';
+import { addDocumentCommands } from './documents.ts';
 import { asFailure, Failure } from './failure.ts';
+import { addInitCommand } from './init.ts';
 import { addRingCommands } from './ring.ts';
+import { addRunCommand } from './run.ts';
 import { DEFAULT_URL } from './settings.ts';
+import { addTopicCommands } from './topics.ts';
 
 const { version } = createRequire(import.meta.url)('ringsync/package.json') as { version: string };
 
@@ -27,7 +32,12 @@ const program = new Command('ringsync')
     '\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 not found, 4 not allowed, 5 server unavailable.',
   );
 
+addInitCommand(program);
 addRingCommands(program);
+addDocumentCommands(program);
+addBackupCommands(program);
+addTopicCommands(program);
+addRunCommand(program);
 
 // A reader such as `head` has seen enough.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

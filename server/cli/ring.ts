@@ -28,7 +28,8 @@ interface Plan {
 const POLL_MS = 250;
 
 /** Counting reads every row, and rows read are billed. */
-const layoutOf = (client: Client): Promise<RingStatus> => client.json('/admin/ring', { query: { counts: 'false' } });
+export const layoutOf = (client: Client): Promise<RingStatus> =>
+  client.json('/admin/ring', { query: { counts: 'false' } });
 
 async function ping(command: Command): Promise<void> {
   const { client, output } = contextOf(command);
@@ -81,10 +82,7 @@ async function resize(command: Command, vnodes: number, dryRun: boolean, wait: b
   }
   output.note(`${summary} The resize goes on if you stop this command.`);
   for (;;) {
-    const { resize, version } = await persistently(
-      () => layoutOf(client),
-      (why) => output.note(`${why} Trying again.`),
-    );
+    const { resize, version } = await persistently(() => layoutOf(client), output);
     // Another size means that this resize has ended, and somebody has started the next.
     if (resize?.vnodes !== vnodes) {
       return output.result({ ...plan, state: 'stable', version }, `The ring has ${size}, at version ${version}.`);
@@ -108,7 +106,7 @@ async function deleteSpace(command: Command, confirmed: boolean): Promise<void> 
   const { space } = client.settings;
   if (!confirmed) await confirmDeletion(space);
   const erase = (): Promise<{ state: string }> => client.json('/admin/space', { method: 'DELETE' });
-  for (let { state } = await erase(); state !== 'deleted'; { state } = await persistently(erase)) {
+  for (let { state } = await erase(); state !== 'deleted'; { state } = await persistently(erase, output)) {
     output.progress('Erasing the vnodes.');
     await sleep(POLL_MS);
   }
