@@ -1,0 +1,71 @@
+import { readFileSync, rmSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { build } from 'esbuild';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { pack, ROOT, run, scratchFolder, tool } from '../support/tarball.ts';
+
+const { exports, dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+const entries = Object.entries(exports).filter(([, entry]) => entry.types);
+const folder = scratchFolder();
+let packed;
+beforeAll(async () => {
+  packed = await pack(folder);
+});
+afterAll(() => rmSync(folder, { recursive: true, force: true }));
+
+async function inspect(entry) {
+  const options = { bundle: true, write: false, metafile: true, format: 'esm', packages: 'external' };
+  const { metafile } = await build({ ...options, entryPoints: [join(ROOT, entry.default)], absWorkingDir: ROOT });
+  return { ...Object.values(metafile.outputs)[0], files: Object.keys(metafile.inputs) };
+}
+
+test('the package holds only built code, types and source maps', () => {
+  const others = packed.files.filter((file) => !/^dist\/(sdk|server)\/.*\.(js|d\.ts|js\.map)$/.test(file));
+  expect(others.sort()).toEqual(['LICENSE', 'README.md', 'package.json']);
+});
+
+test('publint and arethetypeswrong find nothing', async () => {
+  expect(await run(folder, tool('publint'), 'run', packed.tarball, '--strict')).toContain('All good');
+  expect(await run(folder, tool('attw'), packed.tarball, '--profile', 'esm-only', '--no-definitely-typed')).toContain(
+    'ringsync/server',
+  );
+});
+
+test.each(entries.filter(([name]) => name !== './server'))(
+  'the client entry %s pulls in no server code',
+  async (_, entry) => {
+    const { files, imports } = await inspect(entry);
+    expect(files.filter((file) => !file.startsWith('dist/sdk/'))).toEqual([]);
+    const allowed = ['idb', '@msgpack/msgpack', 'fractional-indexing', 'react'];
+    expect(imports.map(({ path }) => path).filter((path) => !allowed.includes(path))).toEqual([]);
+  },
+);
+
+test('no other CRDT library is a dependency', () => {
+  expect(Object.keys(dependencies).filter((name) => /yjs|automerge|loro|tinybase/.test(name))).toEqual([]);
+});
+
+/** The declarations that an entry's own file refers to by name, without comments. */
+function declarations(entry) {
+  const file = join(ROOT, entry.types);
+  const strip = (text) => text.replace(/^ *\/\*\*[\s\S]*?\*\/\n/gm, '');
+  const own = strip(readFileSync(file, 'utf8'));
+  const named = [...own.matchAll(/^export .*from '(.*)\.ts';$/gm)].map(([, path]) =>
+    join(dirname(file), `${path}.d.ts`),
+  );
+  return [file, ...named].map((path) => [relative(ROOT, path), strip(readFileSync(path, 'utf8'))]);
+}
+
+// Whatever is exported has to keep working. After a deliberate addition, run `vitest run test/package --update`.
+test('the exported API is as recorded', async () => {
+  const names = await Promise.all(
+    entries.map(async ([name, entry]) => `// ${name}: ${(await inspect(entry)).exports.join(', ')}`),
+  );
+  const files = new Map(entries.flatMap(([, entry]) => declarations(entry)));
+  const text = [
+    ...names,
+    '',
+    ...[...files].map(([path, content]) => `// ${path}\n${content.replace(/^import .*\n/gm, '')}`),
+  ];
+  await expect(text.join('\n')).toMatchFileSnapshot('api.snapshot.txt');
+});

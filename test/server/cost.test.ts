@@ -1,0 +1,100 @@
+/** What is deterministic of the benchmarks: bytes on the wire, and the rows that Cloudflare bills. */
+
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { newSpace, openClient } from '../support/clients.ts';
+import { countTraffic, readMeter } from '../support/traffic.ts';
+import { startWorker } from '../support/workerd.ts';
+
+const DOCUMENTS = 2000;
+
+let server;
+beforeAll(async () => {
+  server = await startWorker('test/support/metered-worker.ts');
+});
+afterAll(() => server.close());
+
+async function connect(space, options = {}) {
+  const traffic = countTraffic();
+  const db = await openClient({
+    url: server.url,
+    space,
+    WebSocket: traffic.WebSocket,
+    fetch: traffic.fetch,
+    ...options,
+  });
+  await db.synced();
+  return { db, cards: db.collection('cards'), traffic };
+}
+
+async function filledSpace() {
+  const space = newSpace();
+  const writer = await connect(space);
+  for (let i = 0; i < DOCUMENTS; i++)
+    writer.cards.put(`id${i}`, { title: `Task number ${i}`, done: i % 2 === 0, data: i % 5 });
+  await writer.db.synced();
+  return { space, writer };
+}
+
+test('one update takes at most 48 bytes each way, framing included', async () => {
+  const { space, writer } = await filledSpace();
+  const reader = await connect(space);
+  const sizes = [];
+  for (let i = 0; i < 21; i++) {
+    const [up, down] = [writer.traffic.up, reader.traffic.down];
+    await writer.cards.update(`id${1000 + i}`, { data: 70_000 + i }).synced;
+    await expect.poll(() => reader.cards.get(`id${1000 + i}`).data).toBe(70_000 + i);
+    sizes.push(Math.max(writer.traffic.up - up, reader.traffic.down - down));
+  }
+  // The median, since a heartbeat may fall among them.
+  expect(sizes.sort((a, b) => a - b)[10]).toBeLessThanOrEqual(48);
+});
+
+test('a frame writes two rows for each document that it changes, and never calls the Ring', async () => {
+  const { writer } = await filledSpace();
+  await readMeter(server.url);
+  for (let i = 0; i < 300; i++) writer.cards.update(`id${i % 10}`, (card) => card.votes.increment());
+  await writer.db.synced();
+  const { rowsWritten, rowsRead, ringCalls } = await readMeter(server.url);
+  // A vnode that was evicted meanwhile writes one more row, for its new epoch.
+  expect(rowsWritten).toBeGreaterThanOrEqual(20);
+  expect(rowsWritten).toBeLessThanOrEqual(20 + 4);
+  expect(rowsRead).toBeLessThan(100);
+  expect(ringCalls).toBe(0);
+});
+
+test('catching up on 10 changes reads and sends in proportion to the 10', async () => {
+  const { space, writer } = await filledSpace();
+  const reader = await connect(space);
+  expect(reader.traffic.down / DOCUMENTS).toBeLessThan(60);
+  reader.db.pause();
+  for (let i = 0; i < 10; i++) writer.cards.update(`id${i * 97}`, { data: 'changed' });
+  await writer.db.synced();
+  await readMeter(server.url);
+  reader.traffic.down = 0;
+  reader.db.resume();
+  await reader.db.synced();
+  expect(reader.cards.query({ where: { data: 'changed' } }).get()).toHaveLength(10);
+  expect(reader.traffic.down).toBeLessThan(1500);
+  expect((await readMeter(server.url)).rowsRead).toBeLessThan(100);
+});
+
+test('a first sync after everything was deleted reads and sends almost nothing', async () => {
+  const { space, writer } = await filledSpace();
+  for (let i = 0; i < DOCUMENTS; i++) writer.cards.delete(`id${i}`);
+  await writer.db.synced();
+  await readMeter(server.url);
+  const reader = await connect(space);
+  expect(reader.cards.all()).toEqual([]);
+  expect(reader.traffic.down).toBeLessThan(2000);
+  expect((await readMeter(server.url)).rowsRead).toBeLessThan(100);
+});
+
+test("following one group reads that group's rows alone", async () => {
+  const { space, writer } = await filledSpace();
+  for (let i = 0; i < 5; i++) writer.cards.insert({}, { group: 'board' });
+  await writer.db.synced();
+  await readMeter(server.url);
+  const reader = await connect(space, { follow: [{ group: 'board' }] });
+  expect(reader.cards.all()).toHaveLength(5);
+  expect((await readMeter(server.url)).rowsRead).toBeLessThan(50);
+});
