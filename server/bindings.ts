@@ -19,13 +19,28 @@ export function vnodeStub(env: unknown, space: string, index: number): DurableOb
   return namespace(env, 'VNODE').getByName(vnodeName(space, index));
 }
 
+function callOn(stub: DurableObjectStub, args: Parameters<Transport>): ReturnType<Transport> {
+  return (stub as unknown as { call: Transport }).call(...args);
+}
+
 /** Each call takes a new stub, since a failure can break the last one. */
 function through<Calls>(stub: () => DurableObjectStub): Remote<Calls> {
-  return remote(async (...args) => (stub() as unknown as { call: Transport }).call(...args));
+  return remote(async (...args) => callOn(stub(), args));
 }
 
 export function remoteVnode(env: unknown, space: string, index: number): Remote<VnodeCalls> {
   return through(() => vnodeStub(env, space, index));
+}
+
+/**
+ * For long runs of calls. Where objects share a thread, as all do under `wrangler dev`, calls between them go before
+ * anything from the network, so without a timer in between no client would be served until the run had ended.
+ */
+export function pacedVnode(env: unknown, space: string, index: number): Remote<VnodeCalls> {
+  return remote(async (...args) => {
+    await scheduler.wait(1);
+    return callOn(vnodeStub(env, space, index), args);
+  });
 }
 
 export function remoteRing(env: unknown, space: string): Remote<RingObjectCalls> {

@@ -78,7 +78,8 @@ function unpackValue(input: Unpacker, depth: number): unknown {
   if (typeof tag !== 'number') return tag;
   if (tag === NUMBER) return input.atom();
   if (tag === DATE) return new Date(input.integer());
-  if (depth >= MAX_VALUE_DEPTH || !Number.isInteger(tag) || tag < 0) malformed('not a value');
+  if (!Number.isInteger(tag) || tag < 0) malformed('not a value');
+  checkLimit('A value', depth + 1, MAX_VALUE_DEPTH, 'levels');
   const array: unknown[] = [];
   const record: Record<string, unknown> = {};
   for (let left = tag - CONTAINER; left > 1; left -= 2) {

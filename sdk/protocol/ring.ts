@@ -73,5 +73,7 @@ export function packPartitions(out: Packer, partitions: readonly number[]): void
 }
 
 export function unpackPartitions(input: Unpacker): number[] {
-  return unpackRuns(input).flatMap((flag, partition) => (flag ? partition : []));
+  return unpackRuns(input)
+    .map((flag, partition) => (flag ? partition : -1))
+    .filter((partition) => partition >= 0);
 }

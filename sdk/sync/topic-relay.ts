@@ -50,7 +50,8 @@ export class TopicRelay {
   repeat(presence: boolean): void {
     for (const [name, told] of this.#told) {
       const hasOthers = (this.rosters.get(name)?.size ?? 0) > (told.presence === null ? 0 : 1);
-      if (presence) this.#told.set(name, { listening: false, presence: null });
+      // The vnode may or may not still have the presence. NaN equals nothing, so even its end is announced.
+      if (presence) this.#told.set(name, { listening: false, presence: told.presence === null ? null : Number.NaN });
       else if (hasOthers) this.#told.set(name, { ...told, listening: false });
     }
   }

@@ -1,9 +1,10 @@
 /** Topics as the application uses them. Nothing of a topic is stored. */
 
 import type { Atom } from '../crdt/document.ts';
-import { checkLimit, checkName, MAX_MESSAGE_BYTES, MAX_TOPICS } from '../crdt/limits.ts';
+import { checkLimit, checkName, MAX_TOPICS } from '../crdt/limits.ts';
 import { compare } from '../crdt/text.ts';
-import { equal, fromAtom, toAtom } from '../crdt/values.ts';
+import { equal, fromAtom } from '../crdt/values.ts';
+import { toMessage } from '../protocol/message.ts';
 import type { Member } from '../protocol/replies.ts';
 import { Listeners } from '../replica/listeners.ts';
 import type { Cancel } from '../replica/platform.ts';
@@ -72,7 +73,6 @@ export class Topics {
     const messages = new Listeners<[unknown, Sender]>();
     const watchers = new Listeners<[readonly Presence<unknown>[]]>();
     let presence: readonly Presence<unknown>[] = Object.freeze([]);
-    const encode = (value: unknown): Atom => toAtom(value, '', MAX_MESSAGE_BYTES);
     const roster = (members: readonly Member[]): void => {
       const next = members
         .map(({ replica, user, value }) => Object.freeze({ replicaId: replica, user, state: fromAtom(value) }))
@@ -106,9 +106,9 @@ export class Topics {
         get presence() {
           return presence;
         },
-        publish: (message) => this.#host.publish(name, encode(message)),
+        publish: (message) => this.#host.publish(name, toMessage(message)),
         subscribe: (listener) => listen(() => messages.add(listener)),
-        setPresence: (state) => this.#want(name, { presence: encode(state ?? null), since: this.#host.now() }),
+        setPresence: (state) => this.#want(name, { presence: toMessage(state ?? null), since: this.#host.now() }),
         onPresence: (listener) => listen(() => watchers.subscribe(listener, [presence])),
       },
     };

@@ -68,7 +68,7 @@ export class Sessions {
   keep(run: string): boolean {
     const session = this.#sessions.get(run);
     if (session) session.heardAt = Date.now();
-    this.sweep();
+    this.#sweep();
     return session !== undefined;
   }
 
@@ -77,7 +77,7 @@ export class Sessions {
   }
 
   /** Forgets runs whose Worker has died. A timer could do it sooner, but would keep the vnode from hibernating. */
-  sweep(): void {
+  #sweep(): void {
     for (const [run, { heardAt }] of this.#sessions) if (Date.now() - heardAt > LEASE_MS) this.release(run);
   }
 

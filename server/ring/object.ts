@@ -2,7 +2,7 @@
 
 import { DurableObject } from 'cloudflare:workers';
 import { tokenSource } from '../../sdk/crdt/random.ts';
-import { remoteVnode } from '../bindings.ts';
+import { pacedVnode } from '../bindings.ts';
 import { consoleLog } from '../log.ts';
 import { dispatch, type ObjectClass, type Outcome } from '../remote.ts';
 import { countSome } from './census.ts';
@@ -38,7 +38,7 @@ export function ringClass(defaultSize: number): ObjectClass {
         save: (state) => ctx.storage.kv.put(STATE_KEY, state),
         // Not awaited: it is committed together with the `save` before it.
         wake: (delayMs) => void ctx.storage.setAlarm(Date.now() + delayMs),
-        vnode: (space, index) => remoteVnode(env, space, index),
+        vnode: (space, index) => pacedVnode(env, space, index),
         token: tokenSource(),
       };
       this.#coordinator = new Coordinator(host, defaultSize);

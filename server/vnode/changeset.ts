@@ -87,6 +87,8 @@ export class Changeset {
       if (winning.entries.length !== next.entries.length) this.#policy.checkWrite(actor, touched, doc, winning);
     }
     touched.after = { doc: next, revision: revision + 1, modified: this.#now, receipts };
+    // A run of deltas would show readers the states in between, which the read rule has not been asked about.
+    if (touched.deltas?.length && this.#policy.hasReadRule(touched.collection)) touched.deltas = undefined;
     touched.deltas?.push(delta);
     // Subscribers apply deltas with the plain kernel, which does not purge a deleted document.
     if (!exists(next)) touched.deltas = undefined;

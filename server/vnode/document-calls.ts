@@ -5,10 +5,9 @@
 
 import { EMPTY, exists } from '../../sdk/crdt/document.ts';
 import { fail } from '../../sdk/crdt/errors.ts';
-import { MAX_MESSAGE_BYTES } from '../../sdk/crdt/limits.ts';
-import { toAtom } from '../../sdk/crdt/values.ts';
 import type { Address } from '../../sdk/protocol/batch.ts';
 import { SERVER_REPLICA } from '../../sdk/protocol/handshake.ts';
+import { toMessage } from '../../sdk/protocol/message.ts';
 import { MESSAGE } from '../../sdk/protocol/replies.ts';
 import { partitionOf } from '../../sdk/protocol/ring.ts';
 import { readDocument } from '../../sdk/schema/documents.ts';
@@ -140,7 +139,7 @@ function writeDocument(shard: Shard, actor: Actor, request: WriteRequest): Answe
 function publish(shard: Shard, actor: Actor, topic: string, body: string): void {
   if (!owns(shard.placement, partitionOf(topic))) throw new Moved();
   shard.policy.checkTopic(actor, topic, 'publish');
-  const value = toAtom(parseJson('The body', body), '', MAX_MESSAGE_BYTES);
+  const value = toMessage(parseJson('The body', body));
   deliver(shard, MESSAGE, topic, { replica: SERVER_REPLICA, user: actor === ADMIN ? ADMIN : actor.id, value });
 }
 

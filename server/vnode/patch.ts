@@ -3,9 +3,8 @@
 import type { Edit } from '../../sdk/crdt/edit.ts';
 import { fail, RingsyncError } from '../../sdk/crdt/errors.ts';
 import { checkKey, expect, type Field } from '../../sdk/crdt/field.ts';
-import { checkLimit, checkName } from '../../sdk/crdt/limits.ts';
-import { failAt, segment } from '../../sdk/crdt/path.ts';
-import { holdings, RECLAIMED } from '../../sdk/crdt/types/bounded.ts';
+import { checkLimit } from '../../sdk/crdt/limits.ts';
+import { failAt } from '../../sdk/crdt/path.ts';
 import type { ListDraft } from '../../sdk/crdt/types/list.ts';
 import { noSuchField } from '../../sdk/crdt/types/struct.ts';
 import { getKey, isRecord } from '../../sdk/crdt/values.ts';
@@ -54,12 +53,6 @@ export function parsePatch(body: unknown): PatchOp[] {
   });
 }
 
-/** Moves all that a lost device holds into the pool. The guard admits this from an admin only. */
-function reclaim(edit: Edit, path: string, holder: unknown): void {
-  const replica = checkName('The replica id to reclaim from', holder);
-  edit.add(path + segment(RECLAIMED) + segment(replica), Math.max(holdings(edit.entries, path).get(replica) ?? 0, 0));
-}
-
 function locate(root: Field, edit: Edit, keys: readonly string[]): readonly [Field, string] {
   let [field, path] = [root, ''];
   for (const key of keys) {
@@ -82,11 +75,8 @@ function runVerb(field: Field, path: string, edit: Edit, { op, args }: PatchOp):
     );
   const count = least === most ? least : `${least} or ${most}`;
   expect(path, args.length >= least && args.length <= most, `${count} args for ${op}`);
-  if (op === 'reclaim') reclaim(edit, path, args[0]);
-  else {
-    const draft = field.draft(edit, path) as object;
-    Reflect.apply(Reflect.get(draft, op), draft, args);
-  }
+  const draft = field.draft(edit, path) as object;
+  Reflect.apply(Reflect.get(draft, op), draft, args);
 }
 
 /** `settle` is called after a claim, and gives the edit to go on in: here the vnode itself decides, at once. */

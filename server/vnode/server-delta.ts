@@ -25,7 +25,8 @@ export function parseJson(what: string, text: string): unknown {
   return fromJson(json);
 }
 
-class LimitedEdit extends Edit {
+/** Gives up on a write that no document could hold, before the work of building it. */
+export class LimitedEdit extends Edit {
   override put(path: string, value: Atom): void {
     this.#count();
     super.put(path, value);

@@ -2,6 +2,7 @@
 
 import type { Atom } from '../../sdk/crdt/document.ts';
 import { MAX_FRAME_BURST, MAX_FRAMES_PER_SECOND } from '../../sdk/crdt/limits.ts';
+import { Packer, Unpacker } from '../../sdk/crdt/pack.ts';
 import { atomBytes } from '../../sdk/crdt/size.ts';
 import { byteLength } from '../../sdk/crdt/text.ts';
 import type { Address } from '../../sdk/protocol/batch.ts';
@@ -11,7 +12,8 @@ import { type Actor, ADMIN, type User } from '../policy.ts';
 import type { Socket } from './host.ts';
 
 const ATTACHMENT_FORMAT = 1;
-const ATTACHMENT_BYTES = 15 * 1024;
+/** Of an attachment's 16 KB. The rest is for the parts of fixed size. */
+const PACKED_BYTES = 15 * 1024;
 /** The count of unacknowledged bytes is saved only when it has drifted this far. */
 const UNACKED_DRIFT_BYTES = 16 * 1024;
 const MAX_REASON_BYTES = 123;
@@ -21,6 +23,13 @@ export interface Identity {
   readonly user: User;
   readonly isAdmin: boolean;
   readonly access: string;
+}
+
+export interface Membership {
+  listening: boolean;
+  /** Others have been told of a presence. Unlike `presence`, this is kept however large the session is. */
+  announced: boolean;
+  presence: Atom;
 }
 
 export interface SessionState extends Identity {
@@ -39,11 +48,47 @@ export interface SessionState extends Identity {
   lagging: boolean;
   /** The scopes that get live changes. */
   scopes: Set<ScopeKey>;
-  topics: Map<string, { listening: boolean; presence: Atom }>;
+  topics: Map<string, Membership>;
   /** When presence was last set. */
   announcedAt: number;
   /** Scopes and presence did not fit in the attachment. The client is asked for them again after hibernation. */
   partial: boolean;
+}
+
+/** What can be large is packed, because the size of the runtime's own serialization cannot be foretold. */
+type Attachment = Omit<SessionState, 'user' | 'scopes' | 'topics'> & { readonly packed: Uint8Array };
+
+/** Spares a session that is plainly too large the cost of being packed at every frame. */
+function mayFit({ scopes, topics }: SessionState): boolean {
+  let bytes = 0;
+  for (const scope of scopes) bytes += scope.length;
+  for (const { presence } of topics.values()) bytes += atomBytes(presence);
+  return bytes <= PACKED_BYTES;
+}
+
+/** Without scopes and presence it always fits: the limits on the user and on topics see to that. */
+function pack({ user, scopes, topics }: SessionState, whole: boolean): Uint8Array {
+  const out = new Packer().put(JSON.stringify(user));
+  out.list(whole ? [...scopes] : [], (scope) => out.put(scope));
+  out.list([...topics], ([name, { listening, announced, presence }]) => {
+    out.put(name).put(listening).put(announced);
+    out.put(whole ? presence : null);
+  });
+  return out.finish();
+}
+
+function unpack({ packed, ...fixed }: Attachment): SessionState {
+  const input = new Unpacker(packed);
+  const topic = (): [string, Membership] => [
+    input.text(),
+    { listening: input.atom() === true, announced: input.atom() === true, presence: input.atom() },
+  ];
+  return {
+    ...fixed,
+    user: JSON.parse(input.text()) as User,
+    scopes: new Set(input.list(() => input.text())),
+    topics: new Map(input.list(topic)),
+  };
 }
 
 export class Session {
@@ -76,8 +121,8 @@ export class Session {
 
   /** Undefined for a socket that was closed, or that code with another format accepted. */
   static restore(socket: Socket): Session | undefined {
-    const state = socket.deserializeAttachment() as SessionState | null;
-    return state?.format === ATTACHMENT_FORMAT ? new Session(socket, state, 0) : undefined;
+    const attachment = socket.deserializeAttachment() as Attachment | null;
+    return attachment?.format === ATTACHMENT_FORMAT ? new Session(socket, unpack(attachment), 0) : undefined;
   }
 
   get actor(): Actor {
@@ -120,13 +165,11 @@ export class Session {
   /** Call after changing `state`. */
   save(): void {
     const { state } = this;
-    let bytes = 400 + JSON.stringify(state.user).length * 2;
-    for (const scope of state.scopes) bytes += scope.length * 2 + 4;
-    for (const [name, { presence }] of state.topics) bytes += name.length * 2 + atomBytes(presence) * 2 + 32;
-    const names = (): SessionState['topics'] =>
-      new Map([...state.topics].map(([name, { listening }]) => [name, { listening, presence: null }]));
-    const fits = bytes <= ATTACHMENT_BYTES;
-    this.socket.serializeAttachment(fits ? state : { ...state, scopes: new Set(), topics: names(), partial: true });
+    const { user, scopes, topics, ...fixed } = state;
+    let packed = mayFit(state) ? pack(state, true) : undefined;
+    const fits = !!packed && packed.length <= PACKED_BYTES;
+    if (!packed || !fits) packed = pack(state, false);
+    this.socket.serializeAttachment({ ...fixed, partial: fixed.partial || !fits, packed } satisfies Attachment);
     this.#savedUnacked = state.unackedBytes;
     this.#scopesKey = undefined;
   }

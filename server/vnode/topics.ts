@@ -2,22 +2,13 @@
 
 import type { Atom } from '../../sdk/crdt/document.ts';
 import { RingsyncError } from '../../sdk/crdt/errors.ts';
-import { checkLimit, checkName, MAX_MESSAGE_BYTES, MAX_TOPICS } from '../../sdk/crdt/limits.ts';
-import { malformed } from '../../sdk/crdt/pack.ts';
+import { checkLimit, MAX_TOPICS } from '../../sdk/crdt/limits.ts';
 import { atomBytes } from '../../sdk/crdt/size.ts';
+import { fromAtom } from '../../sdk/crdt/values.ts';
 import { CLOSE_UNAVAILABLE } from '../../sdk/protocol/handshake.ts';
+import { toMessage } from '../../sdk/protocol/message.ts';
 import { encodeReply, MESSAGE, type Member, PRESENCE, REFUSED } from '../../sdk/protocol/replies.ts';
-import {
-  type ANNOUNCE,
-  JOIN,
-  LEAVE,
-  ORDINARY_FRAME_BYTES,
-  PUBLISH,
-  type Request,
-} from '../../sdk/protocol/requests.ts';
-import { partitionOf } from '../../sdk/protocol/ring.ts';
-import { openAtom } from './guard.ts';
-import { owns } from './placement.ts';
+import { ANNOUNCE, JOIN, LEAVE, ORDINARY_FRAME_BYTES, PUBLISH, type Request } from '../../sdk/protocol/requests.ts';
 import type { Session } from './session.ts';
 import type { Shard } from './shard.ts';
 
@@ -29,28 +20,28 @@ export type TopicRequest = Extract<Request, { type: typeof JOIN | typeof LEAVE |
 const presenceOf = (session: Session, topic: string): Atom => session.state.topics.get(topic)?.presence ?? null;
 const memberOf = ({ state }: Session, value: Atom): Member => ({ replica: state.replica, user: state.user.id, value });
 
-/** Returns how many sockets it went to. */
 export function deliver(
   { audience }: Shard,
   type: typeof MESSAGE | typeof PRESENCE,
   topic: string,
   member: Member,
-): number {
+): void {
   const frame = encodeReply({ type, topic, replace: false, members: [member] });
-  let count = 0;
   for (const session of audience.all()) {
-    if (!session.state.topics.get(topic)?.listening || !audience.isValid(session) || !audience.keepsUp(session))
-      continue;
-    audience.send(session, frame);
-    count++;
+    if (session.state.topics.get(topic)?.listening && audience.isValid(session) && audience.keepsUp(session)) {
+      audience.send(session, frame);
+    }
   }
-  return count;
 }
 
-/** Says that a session has left, unless its replica is still there on a newer socket. */
+/** Says that a session's presence has ended, unless its replica is still there on a newer socket. */
 export function withdraw(shard: Shard, session: Session, topic: string): void {
-  for (const other of shard.audience.all()) {
-    if (other.state.replica === session.state.replica && presenceOf(other, topic) !== null) return;
+  const membership = session.state.topics.get(topic);
+  // One who only listened leaves unseen.
+  if (!membership?.announced) return;
+  Object.assign(membership, { announced: false, presence: null });
+  for (const { state } of shard.audience.all()) {
+    if (state.replica === session.state.replica && state.topics.get(topic)?.announced) return;
   }
   deliver(shard, PRESENCE, topic, memberOf(session, null));
 }
@@ -85,33 +76,40 @@ function perform(shard: Shard, session: Session, request: TopicRequest): void {
   const { topics } = session.state;
   const topic = request.name;
   if (request.type === LEAVE) {
-    const wasPresent = presenceOf(session, topic) !== null;
+    const membership = topics.get(topic);
+    if (membership) membership.listening = false;
+    withdraw(shard, session, topic);
     topics.delete(topic);
-    if (wasPresent) withdraw(shard, session, topic);
+    return;
+  }
+  if (request.type === ANNOUNCE && request.value === null) {
+    withdraw(shard, session, topic);
     return;
   }
   shard.policy.checkTopic(session.actor, topic, request.type === JOIN ? 'subscribe' : 'publish');
-  if ('value' in request) openAtom(request.value, '', MAX_MESSAGE_BYTES);
+  // Encoded afresh, so that subscribers get nothing that the SDK could not have sent.
+  const value = 'value' in request ? toMessage(fromAtom(request.value)) : null;
   if (request.type === PUBLISH) {
-    deliver(shard, MESSAGE, topic, memberOf(session, request.value));
+    deliver(shard, MESSAGE, topic, memberOf(session, value));
     return;
   }
-  const membership = topics.get(topic) ?? { listening: false, presence: null };
+  const membership = topics.get(topic) ?? { listening: false, announced: false, presence: null };
   if (!topics.has(topic)) checkLimit('Topics on one socket', topics.size + 1, MAX_TOPICS, 'topics');
   topics.set(topic, membership);
-  if ('value' in request) {
-    membership.presence = request.value;
+  if (request.type === ANNOUNCE) {
+    membership.announced = true;
+    membership.presence = value;
     session.state.announcedAt = shard.host.now();
-    deliver(shard, PRESENCE, topic, memberOf(session, request.value));
+    deliver(shard, PRESENCE, topic, memberOf(session, value));
   } else {
     membership.listening = true;
     sendRoster(shard, session, topic);
   }
 }
 
+/** The caller has checked the topic's name, and that it lives on this vnode. */
 export function handleTopic(shard: Shard, session: Session, request: TopicRequest): void {
-  const topic = checkName('Topic name', request.name);
-  if (!owns(shard.placement, partitionOf(topic))) malformed('the topic is on another vnode');
+  const topic = request.name;
   try {
     perform(shard, session, request);
   } catch (error) {

@@ -49,6 +49,8 @@ export function probed(app) {
       const url = new URL(request.url);
       const [, root, space, , section] = url.pathname.split('/');
       if (root === 'probe') return Response.json(Object.assign(probeOf(space), await request.json()));
+      // Needs workerd to have been started with --expose-gc.
+      if (root === 'collect') return new Response(globalThis.gc());
       if (root === 'holders') {
         const vnodes = Array.from({ length: 8 }, (_, index) => remoteVnode(env, space, index).pipelineKeep);
         const holds = await Promise.all(vnodes.map((keep) => keep(url.searchParams.get('run'))));

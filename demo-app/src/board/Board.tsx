@@ -4,7 +4,6 @@ import { type KeyboardEvent, type ReactNode, useId, useLayoutEffect, useRef, use
 import type { RejectedWrite, Status } from 'ringsync';
 import { BOARD_ID, type Card, COLUMNS, type ColumnId, type ColumnNames, LIMITS } from '../../model/schema.ts';
 import { useDevice } from '../device/device.ts';
-import { pendingIds } from '../device/pending.ts';
 import type { Visitor } from '../device/Visitors.tsx';
 import { Adder, Editable } from '../fields.tsx';
 import { CardTile } from './CardTile.tsx';
@@ -40,7 +39,6 @@ export function Board(props: BoardProps): ReactNode {
   const hintId = useId();
   const [announcement, announce] = useState('');
   const [drag, startDrag] = useDrag(board, move);
-  const pending = pendingIds(device);
   useSlide(board);
 
   // A card that changes column is a new element, and an open card makes the board inert. Both lose the focus.
@@ -76,6 +74,11 @@ export function Board(props: BoardProps): ReactNode {
     move(card.id, { column, index });
   }
 
+  function syncOf({ id }: Card): 'pending' | 'refused' | 'synced' {
+    if (device.cards.isPending(id)) return 'pending';
+    return rejected.some((write) => write.id === id) ? 'refused' : 'synced';
+  }
+
   function renderColumn(column: ColumnId): ReactNode {
     const own = cardsIn(cards, column);
     const target = drag?.target?.column === column ? drag.target : undefined;
@@ -100,7 +103,7 @@ export function Board(props: BoardProps): ReactNode {
               key={card.id}
               card={card}
               className={card === dropBefore ? 'drop-before' : card.id === drag?.id ? 'dragged' : ''}
-              sync={pending.has(card.id) ? 'pending' : rejected.some(({ id }) => id === card.id) ? 'refused' : 'synced'}
+              sync={syncOf(card)}
               vnode={props.showsVnodes ? device.db.vnodeOf(card.id) : undefined}
               viewers={visitors.filter((visitor) => visitor.card === card.id && !visitor.isSelf)}
               hintId={hintId}

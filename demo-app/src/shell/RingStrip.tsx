@@ -3,7 +3,6 @@
 import type { ReactNode } from 'react';
 import { useQuery, useStatus } from 'ringsync/react';
 import type { Device } from '../device/device.ts';
-import { pendingIds } from '../device/pending.ts';
 import { hueOf } from '../hue.ts';
 
 export function RingStrip({ first, second }: { first: Device; second: Device }): ReactNode {
@@ -11,7 +10,7 @@ export function RingStrip({ first, second }: { first: Device; second: Device }):
   useStatus(first.db);
   useStatus(second.db);
   const cards = new Map([...useQuery(second.cards), ...useQuery(first.cards)].map((card) => [card.id, card]));
-  const pending = new Set([...pendingIds(first), ...pendingIds(second)]);
+  const isPending = (id: string): boolean => first.cards.isPending(id) || second.cards.isPending(id);
   const byVnode = Map.groupBy(cards.values(), ({ id }) => first.db.vnodeOf(id) ?? second.db.vnodeOf(id));
   const vnodes = [...byVnode.keys()].filter((vnode) => vnode !== undefined).sort((a, b) => a - b);
   return (
@@ -25,9 +24,9 @@ export function RingStrip({ first, second }: { first: Device; second: Device }):
           <h3 className="vnode tinted">vnode {vnode}</h3>
           <ul aria-label={`Cards on vnode ${vnode}`}>
             {byVnode.get(vnode)?.map(({ id, title }) => (
-              <li key={id} className={pending.has(id) ? 'awaited' : undefined} title={title}>
+              <li key={id} className={isPending(id) ? 'awaited' : undefined} title={title}>
                 {title || 'Untitled'}
-                {pending.has(id) && <span className="visually-hidden"> (changes pending)</span>}
+                {isPending(id) && <span className="visually-hidden"> (changes pending)</span>}
               </li>
             ))}
           </ul>

@@ -1,0 +1,55 @@
+import { execFile } from 'node:child_process';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { sign } from '../support/guarded.ts';
+import { JWT_SECRET } from '../support/guarded-schema.ts';
+import { ADMIN_TOKEN, startWorker } from '../support/workerd.ts';
+
+const run = promisify(execFile);
+
+// Under node_modules, so that the examples find hono and jose.
+mkdirSync('node_modules/.cache', { recursive: true });
+const folder = resolve(mkdtempSync('node_modules/.cache/examples-'));
+writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
+afterAll(() => rmSync(folder, { recursive: true }));
+
+function blocksOf(page, language) {
+  const fenced = new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, 'gms');
+  return [...readFileSync(`docs/${page}.md`, 'utf8').matchAll(fenced)].map(([, code]) => code);
+}
+
+/** Writes each TypeScript example as a module that imports the sources, and returns their paths. */
+function modulesOf(page) {
+  return blocksOf(page, 'ts').map((code, index) => {
+    const path = join(folder, code.match(/^\/\/ (\w+\.ts)\n/)?.[1] ?? `${page}-${index}.ts`);
+    const source = (_, server) => `'../../../${server ? 'server' : 'sdk'}/index.ts'`;
+    writeFileSync(path, code.replace(/'ringsync(\/server)?'/g, source));
+    return path;
+  });
+}
+
+test('the curl examples print what the page says', async () => {
+  const server = await startWorker(modulesOf('http-api')[0], { JWT_SECRET });
+  onTestFinished(() => server.close());
+  const script = blocksOf('http-api', 'sh').join('');
+  const expected = [...script.matchAll(/^# → (.*)$/gm)].map(([, output]) => output);
+  expect(expected).toHaveLength(script.match(/^curl /gm).length);
+
+  const TOKEN = await sign({ sub: 'ann', spaces: ['acme'] });
+  const env = { PATH: process.env.PATH, API: `${server.url}/v1/acme`, TOKEN, ADMIN_TOKEN };
+  const { stdout } = await run('sh', ['-euc', script.replace(/^# → .*$/gm, 'echo')], { env });
+  expect(stdout.trimEnd().split('\n')).toEqual(expected);
+});
+
+test('the examples of auth and rules compile as written', async () => {
+  const files = [...modulesOf('auth-and-rules'), ...modulesOf('http-api')];
+  expect(files.length).toBeGreaterThan(5);
+  const compilerOptions = { lib: ['es2024', 'dom'], noUnusedLocals: false, noEmit: true };
+  const config = { extends: '../../../server/tsconfig.json', compilerOptions, files, include: [] };
+  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(config));
+  const { stdout } = await run('node_modules/.bin/tsc', ['-p', folder, '--pretty', 'false']).catch((error) => error);
+  // The server's sources are not written for a page's globals, which the client's examples need.
+  expect(stdout.split('\n').filter((line) => /^(node_modules|error)/.test(line))).toEqual([]);
+});

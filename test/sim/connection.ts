@@ -1,0 +1,184 @@
+/** One WebSocket. As over TCP, each direction delivers in order, and once it has lost a frame it delivers no more. */
+
+import { HEARTBEAT, HEARTBEAT_ANSWER } from '../../sdk/protocol/handshake.ts';
+import * as items from '../../sdk/protocol/items.ts';
+import * as replies from '../../sdk/protocol/replies.ts';
+import { decodeRequests } from '../../sdk/protocol/requests.ts';
+import type { SocketLike } from '../../sdk/sync/endpoint.ts';
+import type { Socket } from '../../server/vnode/host.ts';
+import type { Scenario } from './scenario.ts';
+import type { Process, World } from './world.ts';
+
+const CLOSE_ABNORMAL = 1006;
+
+const namesIn = (module: object) => new Map(Object.entries(module).map(([name, value]) => [value, name]));
+const REPLY_NAMES = namesIn(replies);
+const ITEM_NAMES = namesIn(items);
+
+class Pipe {
+  isBroken = false;
+  /** Nothing that is sent from now on arrives before this time. */
+  busyUntil = 0;
+  readonly #world: World;
+  readonly #latencyMs: number;
+
+  constructor(world: World, latencyMs: number) {
+    this.#world = world;
+    this.#latencyMs = latencyMs;
+  }
+
+  carry(arrive: () => void): void {
+    const { now, random } = this.#world;
+    this.busyUntil = Math.max(this.busyUntil, now + random.int(1, this.#latencyMs));
+    this.#world.after(this.busyUntil - now, () => this.isBroken || arrive());
+  }
+}
+
+/** Whoever has accepted the socket. */
+export interface Peer {
+  receive(connection: Connection, frame: Uint8Array): void;
+  disconnect(connection: Connection): void;
+  /** A vnode that has crashed runs to the end of its event, and nothing of that gets out. */
+  readonly isMuted: boolean;
+}
+
+export class Connection {
+  readonly tab: Process;
+  readonly name: string;
+  readonly client: SocketLike;
+  readonly server: Socket;
+  peer: Peer | undefined;
+  isOpenAtClient = true;
+  isOpenAtServer = true;
+  lastHeartbeat: number | undefined;
+  readonly #world: World;
+  readonly #faultRate: number;
+  readonly #up: Pipe;
+  readonly #down: Pipe;
+  readonly #listeners: Record<string, (event: unknown) => void> = {};
+
+  constructor(tab: Process, name: string, { latencyMs, rates }: Scenario) {
+    const { world } = tab;
+    let attachment: unknown = null;
+    this.tab = tab;
+    this.name = name;
+    this.#world = world;
+    this.#faultRate = rates.frameFault;
+    this.#up = new Pipe(world, latencyMs);
+    this.#down = new Pipe(world, latencyMs);
+    const close = () => {
+      tab.onDeath.delete(close);
+      if (this.isOpenAtClient) this.#up.carry(() => this.#endAtServer());
+      this.isOpenAtClient = false;
+    };
+    tab.onDeath.add(close);
+    this.client = {
+      binaryType: '',
+      bufferedAmount: 0,
+      send: (data) => this.#sendUp(data),
+      close,
+      addEventListener: (type, listener) => {
+        this.#listeners[type] = listener;
+      },
+    };
+    this.server = {
+      send: (frame) => this.#sendDown(frame),
+      close: (code, reason) => {
+        if (this.peer?.isMuted || !this.isOpenAtServer) return;
+        this.isOpenAtServer = false;
+        world.count(`close ${code}`, name);
+        this.#down.carry(() => this.#endAtClient(code, reason));
+      },
+      serializeAttachment(value) {
+        attachment = structuredClone(value);
+      },
+      deserializeAttachment: () => structuredClone(attachment),
+    };
+  }
+
+  /** Both ends notice. What is on its way is lost. */
+  cut(): void {
+    this.goSilent();
+    this.#world.after(this.#world.random.span(1, 300), () => this.#endAtClient(CLOSE_ABNORMAL, ''));
+    this.#world.after(this.#world.random.span(1, 3000), () => this.#endAtServer());
+  }
+
+  /** Neither end notices. */
+  goSilent(): void {
+    this.#up.isBroken = true;
+    this.#down.isBroken = true;
+  }
+
+  /** The vnode's process has died. What it sent before still arrives. */
+  reset(): void {
+    this.isOpenAtServer = false;
+    this.#down.carry(() => this.#endAtClient(CLOSE_ABNORMAL, ''));
+  }
+
+  #sendUp(data: string | Uint8Array): void {
+    const world = this.#world;
+    const strikes = (fault: string) => world.strikes(fault, this.#faultRate, this.name);
+    if (!this.isOpenAtClient) return;
+    if (strikes('frame delayed')) this.#up.busyUntil += world.straggle(4000);
+    else if (strikes('socket dropped with frames under way')) {
+      this.#up.busyUntil += world.straggle(8000);
+      this.#down.isBroken = true;
+      world.after(world.random.span(1, 200), () => this.#endAtClient(CLOSE_ABNORMAL, ''));
+    }
+    this.#up.carry(() => {
+      if (!this.isOpenAtServer) return;
+      if (data === HEARTBEAT) {
+        this.lastHeartbeat = world.now;
+        this.#down.carry(() => this.#emit('message', { data: HEARTBEAT_ANSWER }));
+        return;
+      }
+      const frame = data as Uint8Array;
+      if (!this.isOpenAtClient) world.count('frame from a closed socket', this.name);
+      world.noteFrame(`${this.name} ->`, frame, () => decodeRequests(frame, 2 ** 40));
+      this.peer.receive(this, frame);
+    });
+  }
+
+  #sendDown(frame: Uint8Array): void {
+    const world = this.#world;
+    if (!this.isOpenAtServer) throw new TypeError('The socket is closed.');
+    if (this.peer?.isMuted) return;
+    if (world.strikes('reply delayed', this.#faultRate, this.name)) this.#down.busyUntil += world.straggle(4000);
+    else if (frame[0] === replies.CHANGES && world.strikes('answer lost', this.#faultRate, this.name)) this.cut();
+    this.#down.carry(() => {
+      if (!this.isOpenAtClient) return;
+      this.#countPaths(frame);
+      this.#emit('message', { data: frame.slice().buffer });
+    });
+  }
+
+  #countPaths(frame: Uint8Array): void {
+    const world = this.#world;
+    const reply = replies.decodeReply(frame);
+    world.noteFrame(`${this.name} <-`, frame, () => reply);
+    world.tally(REPLY_NAMES.get(reply.type));
+    if ('items' in reply) for (const item of reply.items) world.tally(ITEM_NAMES.get(item.type));
+    if (reply.type === replies.WELCOME && reply.reset) world.tally('WELCOME with a reset');
+    if ('fenced' in reply && reply.fenced.length > 0) world.tally('fence met');
+    if (reply.type === replies.PAGE && !reply.sweep) world.tally('PAGE with more to come');
+    if (reply.type === replies.PAGE && reply.sweep?.length > 0) world.tally('sweep');
+  }
+
+  #emit(type: string, event: unknown): void {
+    this.tab.run(() => this.isOpenAtClient && this.#listeners[type]?.(event));
+  }
+
+  #endAtClient(code: number, reason: string): void {
+    this.tab.run(() => {
+      if (!this.isOpenAtClient) return;
+      this.#listeners.close?.({ code, reason });
+      this.isOpenAtClient = false;
+    });
+  }
+
+  #endAtServer(): void {
+    if (!this.isOpenAtServer) return;
+    this.isOpenAtServer = false;
+    this.peer?.disconnect(this);
+  }
+}

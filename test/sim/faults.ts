@@ -1,0 +1,127 @@
+/** The faults that strike between the steps of the workload. Those inside a commit, frame or call are where those are. */
+
+import { partitionOf } from '../../sdk/protocol/ring.ts';
+import { Device, type Run, type Tab } from './device.ts';
+import { SPACE, TEAMS } from './schema.ts';
+
+const MAX_TABS = 3;
+const MAX_DEVICES = 4;
+const YEAR_MS = 365 * 24 * 60 * 60 * 1000;
+
+/** Returns false where it cannot strike. */
+type Fault = (run: Run, tab: Tab) => unknown;
+
+function onConnection(harm: 'cut' | 'goSilent'): Fault {
+  return ({ world }, { device }) => device.connections.length > 0 && world.random.pick(device.connections)[harm]();
+}
+
+function loseHistory(run: Run, index: number, lose: () => void): void {
+  const { cluster, ledger, scenario } = run;
+  cluster.hasLostHistory = true;
+  ledger.forgive((group) => scenario.resizes || cluster.table.owners[partitionOf(group)] === index);
+  lose();
+}
+
+const COMMON: Record<string, Fault> = {
+  'link cut': onConnection('cut'),
+  'link half open': onConnection('goSilent'),
+  'device offline'({ world }, { device }) {
+    const durationMs = world.straggle(10_000);
+    const tell = world.random.chance(0.5) ? (event: string) => device.tabs.map((tab) => tab.dispatch(event)) : () => {};
+    device.offlineUntil = world.now + durationMs;
+    for (const connection of device.connections) connection.cut();
+    tell('offline');
+    world.after(durationMs, () => tell('online'));
+  },
+  paused({ world }, tab) {
+    tab.db.pause();
+    tab.after(world.straggle(5000), () => tab.db?.resume());
+  },
+  'tab opened': (_, { device }) => device.tabs.length < MAX_TABS && device.openTab(),
+  'tab closed': (_, tab) => tab.close(),
+  'tab killed'({ world }, tab) {
+    if (world.random.chance(0.5)) tab.dispatch('pagehide');
+    tab.kill();
+  },
+  'tab frozen': ({ world }, tab) =>
+    tab.freeze(world.straggle(1000) + (world.random.chance(0.6) ? world.straggle(20_000) : 0)),
+  'clock jumps'({ world }, { device }) {
+    device.skewMs = world.random.pick([-1, 1]) * world.random.span(1, YEAR_MS);
+  },
+  'vnode killed': ({ world, cluster }) => cluster.vnodes.length > 0 && world.random.pick(cluster.vnodes).crash(),
+};
+
+const RULES: Record<string, Fault> = {
+  'write rule changes': ({ cluster: { banned } }, { device: { account } }) =>
+    banned.delete(account.id) || banned.add(account.id),
+  'read access changes'({ devices }, { device: { account } }) {
+    account.team = TEAMS.find((team) => team !== account.team);
+    // Claims belong to a socket, so the new ones count from the next.
+    for (const device of devices.filter((other) => other.account === account)) {
+      for (const connection of device.connections) connection.cut();
+    }
+  },
+  'rulesVersion changes'({ cluster }) {
+    cluster.options.rulesVersion++;
+    for (const vnode of cluster.vnodes) vnode.evict();
+  },
+};
+
+const RESIZES: Record<string, Fault> = {
+  'resize asked for': ({ world, cluster: { ring } }) =>
+    !ring.state?.resize &&
+    ring.state?.erased === undefined &&
+    ring.coordinator.resize(SPACE, world.random.int(1, 4), false),
+  'ring killed': ({ cluster: { ring } }) => !!ring.state?.resize && ring.crash(),
+};
+
+const COPIES: Record<string, Fault> = {
+  'profile copied'(run, { device }) {
+    if (run.devices.length >= MAX_DEVICES) return false;
+    const copy = new Device(run, device.account);
+    run.ledger.isExact = false;
+    copy.disk.records = [...device.disk.records];
+    return copy.openTab();
+  },
+};
+
+const LOSSES: Record<string, Fault> = {
+  'space deleted'({ world, cluster, ledger }) {
+    const { ring } = cluster;
+    if (ring.state?.resize || cluster.isDeleted || world.random.chance(0.5)) return false;
+    const createAgain = () => {
+      cluster.hasLostHistory = true;
+      ledger.forgive(() => true);
+      if (ring.coordinator.erase(SPACE)) ring.coordinator.resize(SPACE, world.random.int(1, 3), false);
+      else world.after(200, createAgain);
+    };
+    return createAgain();
+  },
+  'vnode wiped'(run) {
+    const vnode = run.world.random.pick(run.cluster.vnodes);
+    return !!vnode && loseHistory(run, vnode.index, () => vnode.wipe());
+  },
+  'vnode backed up'(run) {
+    const { world, cluster } = run;
+    const vnode = world.random.pick(cluster.vnodes);
+    const restore = vnode?.backUp();
+    const strike = () => world.strikes('vnode restored', 1, vnode.name) && loseHistory(run, vnode.index, restore);
+    return !!vnode && world.after(world.random.span(1, 10 * run.scenario.paceMs), strike);
+  },
+};
+
+/** Chooses this run's faults, and returns the function that injects one of them. */
+export function chooseFaults(run: Run): (tab: Tab) => void {
+  const { world, scenario } = run;
+  const { random } = world;
+  const menu = [
+    ...Object.entries({ ...COMMON, ...(scenario.hasRules && RULES) }).filter(() => random.chance(0.6)),
+    ...Object.entries(COMMON).filter(([name]) => name === 'tab opened'),
+    ...Object.entries({ ...(scenario.copiesProfiles && COPIES), ...(scenario.losesHistory && LOSSES) }),
+    ...(scenario.resizes ? [RESIZES, RESIZES].flatMap(Object.entries) : []),
+  ];
+  return (tab) => {
+    const [name, fault] = random.pick(menu);
+    if (fault(run, tab) !== false) world.count(name, tab.name);
+  };
+}

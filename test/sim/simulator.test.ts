@@ -1,0 +1,44 @@
+import { beforeAll, expect, test } from 'vitest';
+import { type Outcome, simulate } from './simulate.ts';
+
+const SEEDS = 300;
+
+const FAULTS = `link cut, link half open, answer lost, frame delayed, reply delayed, frame from a closed socket,
+  device offline, paused, clock jumps, further tab, two leaders, lock stolen, tab frozen, tab closed, tab killed,
+  tab message lost, tab crash before commit, tab crash after commit, tab commit fails, compaction fails,
+  vnode crash before commit, vnode crash after commit, vnode commit fails, vnode killed, eviction,
+  write rule changes, read access changes, rulesVersion changes, call lost, result of a call lost,
+  call repeated later, call arrives after its failure, ring crash before save, ring crash after save, ring killed,
+  profile copied, vnode wiped, vnode restored, space deleted`;
+
+const PATHS = `ACCEPTED, REJECTED, OWN, DELTA, WHOLE, GONE, HIDDEN, AGAIN, COPIED, BEHIND, RING, EPOCH, STOPPED,
+  PAGE with more to come, sweep, fence met, WELCOME with a reset, reset, close 4408, commit built again, compaction,
+  snapshot loaded, snapshot overtakes a tab, write not saved, write loses its rights to another tab,
+  write rejected: forbidden, write rejected: not_found, write rejected: insufficient_rights, undo, redo,
+  follow stopped, ready resolved, synced() resolved, ring step repeated, resize finished`;
+
+const outcomes: Outcome[] = [];
+
+beforeAll(async () => {
+  for (let seed = 1; seed <= SEEDS; seed++) outcomes.push(await simulate(seed));
+}, 600_000);
+
+const neverSeen = (names: string) => names.split(/,\s+/).filter((name) => !outcomes.some(({ counts }) => counts[name]));
+
+test(`in ${SEEDS} seeds, replicas and vnodes agree with the ledger once the faults stop`, () => {
+  const failures = outcomes.filter(({ failure }) => failure);
+  expect(failures.map(({ seed, failure }) => `npm run sim -- --seed ${seed} fails ${failure}`)).toEqual([]);
+});
+
+test('every kind of fault strikes in some seed', () => {
+  expect(neverSeen(FAULTS)).toEqual([]);
+});
+
+test('every path of the protocol is taken in some seed', () => {
+  expect(neverSeen(PATHS)).toEqual([]);
+});
+
+test('a seed replays exactly, whatever ran before it and whether or not it is printed', async () => {
+  for (const first of outcomes.slice(0, 20).reverse()) expect(await simulate(first.seed, () => {})).toEqual(first);
+  expect(new Set(outcomes.map(({ trace }) => trace)).size).toBe(SEEDS);
+});
