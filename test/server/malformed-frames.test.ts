@@ -101,7 +101,7 @@ test.each([
 
 test('random frames close their sockets with a reason and store nothing', async () => {
   const at = await singleVnodeSpace(server);
-  const frames = fc.sample(fc.uint8Array({ minLength: 40, maxLength: 400 }), { seed: 4, numRuns: 40 });
+  const frames = await fc.sample(fc.uint8Array({ minLength: 40, maxLength: 400 }), { seed: 4, numRuns: 40 });
   for (const frame of frames) {
     const socket = await rawSocket(at);
     socket.send(frame);

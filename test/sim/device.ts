@@ -124,7 +124,7 @@ export class Device {
     const { world, scenario } = this.run;
     const { random } = world;
     const scopes = random.chance(0.6) ? [{}] : Array.from({ length: random.int(0, 2) }, () => this.randomScope());
-    if (scenario.followsMany) for (let count = 0; count < 16; count++) scopes.push({ group: 'x'.repeat(490 + count) });
+    if (scenario.followsMany) for (let count = 0; count < 32; count++) scopes.push({ group: 'x'.repeat(480 + count) });
     const tab = new Tab(this, `${this.name}${++this.#opened}`, scopes);
     const connect = (url: string, protocols: string[]) => this.#connect(tab, Number(url.split('/').at(-1)), protocols);
     this.#tabs.push(tab);
