@@ -12,16 +12,26 @@ export interface Placement {
   readonly fenced: readonly number[];
   /** Rows are being copied in for the next version of the ring. */
   readonly receiving: boolean;
-  /** The space was deleted. The ring is kept so that a late call cannot bring it back. */
+  /** The space was deleted, and has not been created again. */
   readonly erased: boolean;
+  /** The ids of the last rings that were deleted, so that a late call cannot bring one back. */
+  readonly buried: readonly string[];
 }
+
+const BURIED_KEPT = 16;
 
 export function place(previous: Placement | undefined, space: string, index: number, ring: RingTable): Placement {
   const since = previous?.ring.id === ring.id ? previous.ownedSince : [];
   const ownedSince = Array.from({ length: PARTITIONS }, (_, partition) =>
     ring.owners[partition] === index ? since[partition] || ring.version : 0,
   );
-  return { space, index, ring, ownedSince, fenced: [], receiving: false, erased: false };
+  const buried = previous?.buried ?? [];
+  return { space, index, ring, ownedSince, fenced: [], receiving: false, erased: false, buried };
+}
+
+export function bury(previous: Placement | undefined, space: string, index: number, ring: RingTable): Placement {
+  const buried = [...new Set(previous?.buried).add(ring.id)].slice(-BURIED_KEPT);
+  return { ...place(undefined, space, index, ring), erased: true, buried };
 }
 
 export function owns(placement: Placement, partition: number): boolean {

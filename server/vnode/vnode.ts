@@ -26,7 +26,7 @@ import { ADMIN, type PolicyOptions, type User } from '../policy.ts';
 import { Moved } from '../remote.ts';
 import { handleFrame } from './frames.ts';
 import type { Host, Socket } from './host.ts';
-import { type Placement, place } from './placement.ts';
+import { bury, type Placement, place } from './placement.ts';
 import { closeSocket, Session } from './session.ts';
 import { Shard } from './shard.ts';
 import { createTables, hasTables, readMeta, writeMeta } from './tables.ts';
@@ -80,7 +80,7 @@ export class VnodeLogic {
   install(space: string, index: number, ring: RingTable): void {
     if (this.knows(ring)) return;
     const previous = this.#load()?.placement;
-    if (previous?.erased && previous.ring.id === ring.id) return;
+    if (previous?.buried.includes(ring.id)) return;
     const { audience } = this.#settle(place(previous, space, index, ring));
     for (const session of audience.all()) {
       // Nobody is left to hear that this session's presence ends.
@@ -95,7 +95,7 @@ export class VnodeLogic {
     const previous = this.#load()?.placement;
     // A late repeat must not touch a space that has since been created again under this name.
     if (previous && !previous.erased && previous.ring.id !== ring.id) return;
-    const shard = this.#settle({ ...place(undefined, space, index, ring), erased: true });
+    const shard = this.#settle(bury(previous, space, index, ring));
     for (const session of shard.audience.all()) shard.audience.close(session, CLOSE_DELETED, 'The space was deleted.');
     shard.transaction(() => {
       shard.history.pin();
