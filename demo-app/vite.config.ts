@@ -3,8 +3,12 @@ import { VitePWA } from 'vite-plugin-pwa';
 
 export default defineConfig({
   resolve: { tsconfigPaths: true },
-  // The build targets browsers that have light-dark(), so that it is not rewritten.
-  build: { cssTarget: ['chrome123', 'firefox120', 'safari17.5'] },
+  build: {
+    // Browsers that have light-dark(), so that it is not rewritten.
+    cssTarget: ['chrome123', 'firefox120', 'safari17.5'],
+    // The font travels in the style sheet, so that the cards do not jump when it arrives.
+    assetsInlineLimit: (file) => file.endsWith('.woff2'),
+  },
   plugins: [
     VitePWA({
       injectRegister: 'script-defer',

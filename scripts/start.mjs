@@ -13,7 +13,7 @@ if (!existsSync(SECRETS) || !parseEnv(readFileSync(SECRETS, 'utf8')).ADMIN_TOKEN
 
 console.log(`
 Demo:        http://localhost:${port}
-Console:     http://localhost:${port}/console
+Console:     http://localhost:${port}/console (the demo's menu opens it on your board)
 Admin token: the ADMIN_TOKEN line of the file ${SECRETS}
 `);
 const wrangler = spawn(

@@ -143,12 +143,13 @@ test('a vote on a card that was locked meanwhile is refused, and says so until i
   await expect(b.card('Final')).toContainText('Synced');
 });
 
-test('a shared link shows who is here, and markup in a name, title or tag stays text', async ({
+test('a shared link shows who is here, and markup in a name, title, tag or id stays text', async ({
   page,
   demo,
   browser,
 }) => {
-  await page.goto(`${demo.url}/#${newBoard()}`);
+  const space = newBoard();
+  await page.goto(`${demo.url}/#${space}`);
   await page.getByRole('button', { name: 'Share' }).click();
   const other = await browser.newPage();
   await other.goto(await page.getByLabel('Link to this board').inputValue());
@@ -175,7 +176,15 @@ test('a shared link shows who is here, and markup in a name, title or tag stays 
   await expect(page).toHaveTitle(`${MARKUP} · Ringsync Board`);
   await page.getByRole('link', { name: 'Side by side' }).click();
   await expect(page.getByRole('region', { name: 'Server' })).toContainText(MARKUP);
-  await expect(page.locator('img[src="x"]')).toHaveCount(0);
+
+  // The rules allow no such id, but no rule binds the admin.
+  const id = `"]">${MARKUP}`;
+  await demo.request(space, `/docs/cards/${encodeURIComponent(id)}`, { method: 'PUT', body: '{ "title": "Odd" }' });
+  await expect(ann.card('Odd')).toHaveAttribute('data-card', id);
+  await ann.open('Odd');
+  await ann.close();
+  await expect(ann.button('Odd')).toBeFocused();
+  for (const each of [page, other]) await expect(each.locator('img[src="x"]')).toHaveCount(0);
 
   await expect(here).toHaveCount(3);
   await other.context().close();

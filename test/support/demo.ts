@@ -2,8 +2,8 @@
 
 import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { existsSync } from 'node:fs';
+import { mkdir, rename, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { test as base, expect } from '@playwright/test';
@@ -14,20 +14,35 @@ const ROOT = resolve(import.meta.dirname, '../..');
 
 export const newBoard = () => `board-${randomBytes(16).toString('hex')}`;
 
+/** Vite builds a project in one process at a time, so the first worker of a run builds for all of them. */
+async function builtDemo(runFolder) {
+  const folder = join(runFolder, 'demo');
+  await mkdir(runFolder, { recursive: true });
+  const isFirst = await writeFile(`${folder}.claimed`, '', { flag: 'wx' }).then(
+    () => true,
+    () => false,
+  );
+  if (isFirst) {
+    const args = ['node_modules/vite/bin/vite.js', 'build', 'demo-app', '--outDir', `${folder}.partial`];
+    await promisify(execFile)(process.execPath, args, { cwd: ROOT });
+    await rename(`${folder}.partial`, folder);
+  }
+  await expect.poll(() => existsSync(folder), 'another worker builds the demo').toBe(true);
+  return folder;
+}
+
 export const test = base.extend({
   ...SCREENS.desktop,
   // A card that is still sliding is not where a test would grab it.
   contextOptions: { reducedMotion: 'reduce' },
   demo: [
     // biome-ignore lint/correctness/noEmptyPattern: Playwright reads a fixture's needs from this pattern.
-    async ({}, use) => {
-      const assets = await mkdtemp(join(tmpdir(), 'ringsync-demo-'));
-      const args = ['node_modules/vite/bin/vite.js', 'build', 'demo-app', '--outDir', assets];
-      await promisify(execFile)(process.execPath, args, { cwd: ROOT });
+    async ({}, use, { project }) => {
+      // Playwright empties this folder at the start of each run.
+      const assets = await builtDemo(project.outputDir);
       const server = await startProcess('demo-app/worker/index.ts', { assets });
       await use(server);
       await server.close();
-      await rm(assets, { recursive: true });
     },
     { scope: 'worker' },
   ],

@@ -42,6 +42,8 @@ export async function openDevice(space: string, slot: Slot): Promise<Device> {
   const storage = indexedDbStorage({ prefix: `board-device-${slot}` });
   const db = await openDb({ schema, space, url: location.origin, storage });
   if (readPreference(`${slot}:offline`)) db.pause();
+  // Firefox asks the visitor, which only somebody who has installed the app would want.
+  if (matchMedia('(display-mode: standalone)').matches) db.persist();
   return {
     slot,
     space,

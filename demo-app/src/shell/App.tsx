@@ -51,6 +51,12 @@ function BoardPage({ space, isSplit }: Route): ReactNode {
         {second && <DeviceView device={second} isSplit />}
         {first && second && <RingStrip first={first} second={second} />}
       </main>
+      {!isSplit && (
+        <footer className="invitation">
+          Every change is saved on this device first, so the board works with no network.{' '}
+          <a href={linkTo(space, true)}>Watch two devices merge</a>
+        </footer>
+      )}
     </>
   );
 }
