@@ -68,22 +68,20 @@ test('the ring shows each vnode’s load, and follows a resize to its end', asyn
   await signIn(page);
   await expectLoads(4);
 
-  await page.getByLabel('Number of vnodes').fill('32');
+  await page.getByLabel('Number of vnodes').fill('24');
   await press(page, 'Plan');
   const news = page.getByRole('status');
-  await expect(news).toHaveText('From 4 to 32 vnodes, 896 of 1,024 partitions move.');
-  // The resize may end before the page first asks, so until the progress has been seen it gets a stored answer.
-  const moving = { vnodes: 32, phase: 'copy', moved: 128, total: 896, copied: 7, failures: 0 };
-  await page.route(/counts=false/, async (route) => {
-    const ring = await (await route.fetch()).json();
-    await route.fulfill({ json: { ...ring, state: 'moving', resize: ring.resize ?? moving } });
-  });
+  await expect(news).toHaveText('From 4 to 24 vnodes, 852 of 1,024 partitions move.');
+  // The resize stands still partway, at the wave that needs the last vnode.
+  const hold = (vnode) => fetch(`${server.url}/held`, { method: 'PUT', body: vnode });
+  await hold('23');
   await press(page, 'Start the resize');
-  await expect(news).toHaveText(/Resizing to 32 vnodes: \d+ of 896 partitions moved/);
-  await expect(page.getByRole('progressbar')).toHaveAttribute('max', '896');
-  await page.unrouteAll({ behavior: 'wait' });
-  await expect(news).toHaveText('Resized to 32 vnodes.');
-  await expectLoads(32);
+  await expect(news).toHaveText(/Resizing to 24 vnodes: [1-9]\d* of 852 partitions moved/);
+  await expect(page.getByRole('progressbar')).toHaveAttribute('value', /^[1-9]/);
+  await expect(page.getByRole('progressbar')).toBeInViewport();
+  await hold('');
+  await expect(news).toHaveText('Resized to 24 vnodes.');
+  await expectLoads(24);
 });
 
 test('documents are paged, filtered and opened, and markup stays text', async ({ page }) => {
@@ -160,6 +158,7 @@ for (const [name, screen] of Object.entries(SCREENS)) {
     test(`the console passes axe and logs no error on a ${name}, in light and dark`, async ({ page }) => {
       const errors = errorsOf(page);
       await page.goto(`${url}/console#${encodeURIComponent(space)}`);
+      await expect(page.getByLabel('Admin token')).toBeVisible();
       await expectSound(page);
       await signIn(page);
       await expect(rowsOf(page, 'Vnodes')).toHaveCount(4);

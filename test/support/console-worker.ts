@@ -17,5 +17,18 @@ const server = createServer({
   },
 });
 
-export const { Vnode, Ring } = server;
-export default new Hono().route('/deep/sync', server.app);
+/** The index of a vnode that answers no call. Local workerd runs the Worker and its objects in one isolate. */
+let held;
+
+export class Vnode extends server.Vnode {
+  async call(...args) {
+    while (held && this.ctx.id.name.endsWith(`/${held}`)) await scheduler.wait(20);
+    return super.call(...args);
+  }
+}
+
+export const { Ring } = server;
+export default new Hono().route('/deep/sync', server.app).put('/held', async (c) => {
+  held = await c.req.text();
+  return c.body(null, 204);
+});

@@ -14,7 +14,7 @@ const PANELS: Record<string, (session: Session, schema: SchemaInfo) => HTMLEleme
   Topics: topicsPanel,
 };
 
-const brand = (): HTMLElement => el('h1', {}, 'Ringsync console');
+const brand = (): HTMLElement => el('h1', {}, el('span', {}, 'Ringsync console'));
 
 /** A link may name the space as its fragment. */
 function linkedSpace(): string {
@@ -26,7 +26,7 @@ function linkedSpace(): string {
 }
 
 function showSignIn(knownToken = ''): void {
-  const space = codeInput({ required: true, value: linkedSpace() });
+  const space = codeInput({ required: true, value: linkedSpace(), placeholder: 'as given to openDb' });
   const token = codeInput({ required: true, type: 'password', autocomplete: 'off', value: knownToken });
   const { element, attempt } = problems();
   async function signIn(): Promise<void> {

@@ -103,6 +103,7 @@ export function ringPanel(session: Session): HTMLElement {
   async function resize(vnodes: number): Promise<void> {
     start.hidden = true;
     await session.json('/admin/ring', { vnodes });
+    news.textContent = `Resizing to ${counted(vnodes, 'vnode')}…`;
     progress.removeAttribute('value');
     progress.hidden = false;
     await follow();
@@ -125,7 +126,6 @@ export function ringPanel(session: Session): HTMLElement {
     box(
       'stack',
       problem,
-      box('card', box('heading', el('h2', {}, 'Load'), refresh), summary, loads),
       box(
         'card',
         el('h2', {}, 'Resize'),
@@ -135,6 +135,8 @@ export function ringPanel(session: Session): HTMLElement {
         news,
         start,
       ),
+      // Last, since it grows during a resize and would push the progress out of sight.
+      box('card', box('heading', el('h2', {}, 'Load'), refresh), summary, loads),
     ),
   );
 }

@@ -65,7 +65,7 @@ export function topicsPanel(session: Session): HTMLElement {
     sent.textContent = '';
     if (!name.reportValidity()) return;
     await session.request(`/topics/${encodeURIComponent(name.value)}`, { method: 'POST', body: message.value });
-    sent.textContent = `Published to ${name.value}.`;
+    sent.textContent = `Published to “${name.value}”.`;
   }
 
   return box(
