@@ -14,8 +14,9 @@ import { Hub, type News, type Wants } from './hub.ts';
 
 export type TabMessage =
   | News
-  /** From each tab that does not lead, on every tick. The leader answers with a report. */
+  /** From each tab that does not lead, on every tick. The leader answers with a report, and `alive`. */
   | { readonly kind: 'wants'; readonly tab: string; readonly version: number; readonly wants: Wants }
+  | { readonly kind: 'alive' }
   | { readonly kind: 'bye'; readonly tab: string }
   | { readonly kind: 'pause'; readonly paused: boolean }
   | { readonly kind: 'publish'; readonly topic: string; readonly value: Atom };
@@ -25,6 +26,9 @@ const TICK_MS = 1000;
 const SILENT_TICKS = 3;
 /** A tab that is hidden ticks once a minute. One that has not for this long has crashed or is frozen. */
 const FORGET_AFTER_MS = 150_000;
+
+/** A failure of the log is reported by the journal. */
+const ignore = (): void => {};
 
 const PAUSED = { kind: 'report', connection: 'offline', caughtUp: false, done: [] } satisfies News;
 
@@ -98,8 +102,13 @@ export class Tabs {
         if (isNews) this.#hub?.replan();
         if (this.#hub) this.#hub.remind();
         else if (this.#leads) this.#post(PAUSED);
+        // Chromium still delivers these messages to a frozen page, but not the events of IndexedDB.
+        if (this.#leads) journal.refresh().then(() => this.#post({ kind: 'alive' }), ignore);
         break;
       }
+      case 'alive':
+        this.#silentTicks = 0;
+        break;
       case 'bye':
         this.#forget(message.tab);
         // Where there are locks, the next in line is woken by its own.
@@ -116,11 +125,7 @@ export class Tabs {
         this.#hub?.publish(message.topic, message.value);
         break;
       case 'report':
-        this.#silentTicks = 0;
-        journal.refresh().then(
-          () => this.#leads || this.#paused || hear(message),
-          () => {},
-        );
+        journal.refresh().then(() => this.#leads || this.#paused || hear(message), ignore);
         // This tab may hold a better token than the leader.
         if (message.connection === 'unauthorized' && !this.#hasTriedOwnToken) this.#stand(true);
         break;

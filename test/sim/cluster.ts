@@ -69,6 +69,7 @@ export class Cluster implements Watcher {
       const vnode = this.#vnode(index);
       if (!vnode.event((logic) => logic.knows(ring))) {
         await hop();
+        if (!connection.isOpenAtServer) return;
         if (this.isDeleted) return connection.server.close(CLOSE_DELETED, 'The space was deleted.');
         const { table } = this;
         if (!table.owners.includes(index)) return redirect(connection.server, table);
