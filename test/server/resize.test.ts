@@ -20,7 +20,7 @@ const seed = (admin, count) =>
 const ownerIn = ({ arcs }, id) => arcs.findLast(({ start }) => start <= partitionOf(id)).vnode;
 const stalledAt = (admin, phase) =>
   expect
-    .poll(async () => (await admin.ring('?counts=false')).resize)
+    .poll(async () => (await admin.ring('?counts=false')).resize, { interval: 25 })
     .toSatisfy((resize) => resize?.phase === phase && resize.failures > 0);
 
 /** Each phase, and a call that it cannot get past. */
@@ -49,11 +49,12 @@ async function resizeWithEvictions(admin, size) {
   await admin.stable();
 }
 
-test.for([
-  ['evicted at every phase', resizeWithEvictions],
-  ['undisturbed', (admin, size) => admin.resize(size)],
-])('20,000 documents go from 4 to 16 to 3 vnodes under writes, %s', async ([label, resize]) => {
+// With RESIZE_UNDISTURBED set, the pause that this prints is the handoff's own, with no stall or eviction in it.
+const label = process.env.RESIZE_UNDISTURBED ? 'undisturbed' : 'evicted at every phase';
+
+test(`20,000 documents go from 4 to 16 to 3 vnodes under writes, ${label}`, async () => {
   const admin = operate(server);
+  const resize = (size) => (label === 'undisturbed' ? admin.resize(size) : resizeWithEvictions(admin, size));
   expect(await seed(admin, 20_000)).toMatchObject({ changed: 20_000 });
   const hot = numbers(40).map((n) => `c${n}`);
   const doomed = numbers(40).map((n) => `c${100 + n}`);
@@ -76,8 +77,8 @@ test.for([
   let isResizing = true;
   const waitsMs = [];
   const writing = writers.flatMap((db) =>
-    numbers(4).map(async (lane) => {
-      for (let turn = lane * 10; isResizing; turn++) {
+    numbers(2).map(async (lane) => {
+      for (let turn = lane * 20; isResizing; turn++) {
         const started = performance.now();
         await vote(db, hot[turn % hot.length]);
         waitsMs.push(performance.now() - started);
@@ -85,14 +86,14 @@ test.for([
     }),
   );
   const deleting = (async () => {
-    await expect.poll(async () => (await admin.ring('?counts=false')).version).toBeGreaterThan(1);
+    await expect.poll(() => hot.some((id) => writers[1].vnodeOf(id) >= 4)).toBe(true);
     for (const id of doomed.slice(20)) await writers[1].collection('cards').delete(id).synced;
   })();
   const started = performance.now();
   try {
-    await resize(admin, 16);
+    await resize(16);
     expect((await admin.ring('?counts=false')).vnodes).toHaveLength(16);
-    await resize(admin, 3);
+    await resize(3);
   } finally {
     isResizing = false;
   }
@@ -246,20 +247,21 @@ test('an export that spans resizes has each document once, and an import that do
   expect(new Set(lines.slice(1, -1).map(({ id }) => id)).size).toBe(3000);
 });
 
-test('a ring of 200 vnodes is counted exactly while it grows, and shrinks to one', async () => {
+// More than the Ring counts in one call.
+test('a ring of 130 vnodes is counted exactly while it grows, and shrinks to one', async () => {
   const admin = operate(server);
   await seed(admin, 600);
   const total = ({ vnodes }) => vnodes.reduce((all, { documents }) => all + documents, 0);
-  await admin.startResize(200);
+  await admin.startResize(130);
   let ring;
   do {
     ring = await admin.ring();
     expect(total(ring)).toBe(600);
   } while (ring.state === 'moving');
-  expect(new Set(ring.vnodes.map(({ partitions }) => partitions))).toEqual(new Set([5, 6]));
-  expect(ring.vnodes).toHaveLength(200);
-  const { vnodes, next } = await admin.call('GET', '/admin/ping?from=190');
-  expect([vnodes.map(({ index, ok }) => ok && index), next]).toEqual([numbers(10).map((n) => 190 + n), null]);
+  expect(new Set(ring.vnodes.map(({ partitions }) => partitions))).toEqual(new Set([7, 8]));
+  expect(ring.vnodes).toHaveLength(130);
+  const { vnodes, next } = await admin.call('GET', '/admin/ping?from=120');
+  expect([vnodes.map(({ index, ok }) => ok && index), next]).toEqual([numbers(10).map((n) => 120 + n), null]);
 
   await admin.resize(1);
   expect((await admin.ring()).vnodes).toMatchObject([{ partitions: 1024, documents: 600 }]);

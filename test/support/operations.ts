@@ -3,6 +3,9 @@
 import { expect } from 'vitest';
 import { newSpace } from './clients.ts';
 
+// Wrangler records a span for each SQL statement, which takes several times as long as the statement.
+process.env.X_LOCAL_OBSERVABILITY = 'false';
+
 export const toLines = (records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');
 export const fromLines = (text) =>
   text
@@ -37,9 +40,14 @@ export function operate(server, space = newSpace()) {
     /** The live documents by id. */
     values: async () =>
       Object.fromEntries((await admin.documents()).filter(({ value }) => value).map(({ id, value }) => [id, value])),
-    /** The rows that a query gives on each of the first `count` vnodes. */
+    /** The rows that a query gives on each of the first `count` vnodes. One that was never used has no tables. */
     onVnodes: (count, query) =>
-      Promise.all(Array.from({ length: count }, (_, index) => server.sql(space, index, query))),
+      Promise.all(
+        Array.from({ length: count }, async (_, index) => {
+          const tables = await server.sql(space, index, "SELECT 1 FROM sqlite_master WHERE name = 'meta'");
+          return tables.length > 0 ? server.sql(space, index, query) : [];
+        }),
+      ),
   };
   return admin;
 }
