@@ -36,6 +36,11 @@ export function atLine<Result>(line: number, work: () => Result): Result {
   }
 }
 
+function hintFor(text: string): string {
+  if (text === '{') return ' Put each record on one line, or all of them in one array.';
+  return text.startsWith('{') ? '' : ' The input must be JSON Lines or one JSON array, with no other text.';
+}
+
 function parse({ text, line, isUnfinished }: RecordText, inExport: boolean): Record<string, unknown> {
   let json: unknown;
   try {
@@ -43,8 +48,10 @@ function parse({ text, line, isUnfinished }: RecordText, inExport: boolean): Rec
   } catch (error) {
     const isCut = isUnfinished && (inExport || '{"ringsync":"export"'.startsWith(text.slice(0, 20)));
     if (isCut) failAtLine(line, `${CUT_OFF} in the middle of this line.`);
-    const hint = text === '{' ? ' Put each record on one line, or all of them in one array.' : '';
-    failAtLine(line, `This is not JSON: ${(error as Error).message.toWellFormed()}.${hint}`);
+    // The parser counts from the record's start, and in an array a record may span lines.
+    const [reason = '', position = 0] = (error as Error).message.split(/(?: in JSON)? at position (\d+)/);
+    const linesBefore = text.slice(0, Number(position)).split('\n').length - 1;
+    failAtLine(line + linesBefore, `This is not JSON: ${reason.toWellFormed().replace(/\s+/g, ' ')}.${hintFor(text)}`);
   }
   return isRecord(json) ? json : failAtLine(line, 'A record must be a JSON object.');
 }
@@ -93,14 +100,16 @@ class Frame {
     if (ringsync === 'export') {
       if (this.isOpen) failAtLine(line, `${CUT_OFF}: another one starts here.`);
       if (format !== EXPORT_FORMAT) {
-        const remedy = Number(format) > EXPORT_FORMAT ? 'Upgrade Ringsync.' : 'Its header is damaged.';
-        failAtLine(line, `The export has format ${Number(format)}, and this version reads ${EXPORT_FORMAT}. ${remedy}`);
+        if (typeof format !== 'number' || format < EXPORT_FORMAT) {
+          failAtLine(line, `The export's header is damaged: "format" must be the number ${EXPORT_FORMAT}.`);
+        }
+        failAtLine(line, `The export has format ${format}, and this version reads ${EXPORT_FORMAT}. Upgrade Ringsync.`);
       }
       this.isOpen = true;
       this.#documents = 0;
     } else if (ringsync === 'end') {
       if (!this.isOpen) failAtLine(line, `${CUT_OFF}: it ends here, but has no header.`);
-      if (documents !== this.#documents) {
+      if (Number(documents) !== this.#documents) {
         failAtLine(
           line,
           `The export should have ${Number(documents)} documents, but has ${this.#documents}. ` +
@@ -123,7 +132,10 @@ async function* exportLines(source: Bytes): AsyncGenerator<DocumentLine> {
       continue;
     }
     if (!('collection' in record && ('value' in record || 'state' in record))) {
-      failAtLine(line, 'This is not a line of an export. For plain records, name their `collection`.');
+      failAtLine(
+        line,
+        'This is not a line of an export. For plain records, give --collection (in a URL, ?collection=).',
+      );
     }
     frame.countDocument();
     yield atLine(line, () => ({

@@ -8,8 +8,8 @@ import { checkLimit } from '../../sdk/crdt/limits.ts';
 import { merge, tombstone } from '../../sdk/crdt/merge.ts';
 import { checkDocumentSize } from '../../sdk/crdt/size.ts';
 import { equal, getKey, isRecord } from '../../sdk/crdt/values.ts';
-import { deleteDocument } from '../../sdk/schema/documents.ts';
-import { fromBase64, fromJson } from '../../sdk/schema/json.ts';
+import { deleteDocument, readDocument } from '../../sdk/schema/documents.ts';
+import { fromBase64, fromJson, toJson } from '../../sdk/schema/json.ts';
 import { type CollectionSchema, collectionOf } from '../../sdk/schema/schema.ts';
 import type { Changeset } from '../vnode/changeset.ts';
 import { decodeReceipts, encodeReceipts } from '../vnode/receipts.ts';
@@ -51,6 +51,13 @@ function stateOf(
   }
 }
 
+/** Fields that the value leaves out do not count: the schema may have gained them since the export. */
+function readsAs(collection: CollectionSchema, id: string, state: Doc, value: unknown): boolean {
+  const read = toJson(readDocument(collection, id, state) ?? null);
+  if (!isRecord(read) || !isRecord(value)) return read === value;
+  return Object.entries(value).every(([name, field]) => name === 'id' || equal(field, getKey(read, name)));
+}
+
 /** Throws, and changes nothing, if the line is bad. */
 export function restoreLine(shard: Shard, changes: Changeset, line: DocumentLine, mode: ImportMode): ImportSummary {
   const { schema } = shard.policy;
@@ -86,11 +93,13 @@ export function restoreLine(shard: Shard, changes: Changeset, line: DocumentLine
   if (receipts !== before.receipts) checkLimit('"receipts"', encodeReceipts(receipts).length, MAX_RECEIPT_BYTES);
   const changed = receipts !== before.receipts || (doc !== before.doc && !equal(encodeDoc(doc), encodeDoc(before.doc)));
   if (changed) changes.replace(touched, doc, receipts);
+  const hasBoth = !!state && !!collection && value !== undefined && !afresh && !isPending;
   return {
     documents: 1,
     changed: Number(changed),
     unchanged: Number(!changed),
     stillDeleted: Number(!!value && !exists(doc) && doc.clock.length > 0),
     pending: Number(isPending && !afresh),
+    valueIgnored: Number(hasBoth && !readsAs(collection, line.id, state, value)),
   };
 }

@@ -3,7 +3,7 @@
 export const IMPORT_MODES = ['merge', 'replace'] as const;
 export type ImportMode = (typeof IMPORT_MODES)[number];
 
-/** Counts of lines. The last two overlap with the others. */
+/** Counts of lines. The last three overlap with the others. */
 export interface ImportSummary {
   documents: number;
   changed: number;
@@ -12,10 +12,12 @@ export interface ImportSummary {
   stillDeleted: number;
   /** Lines of a device's export whose unconfirmed writes were left for the device to send. */
   pending: number;
+  /** Lines whose value is not what their state reads as, as after an edit by hand. The state was used. */
+  valueIgnored: number;
 }
 
 export function emptySummary(): ImportSummary {
-  return { documents: 0, changed: 0, unchanged: 0, stillDeleted: 0, pending: 0 };
+  return { documents: 0, changed: 0, unchanged: 0, stillDeleted: 0, pending: 0, valueIgnored: 0 };
 }
 
 export function addTo(total: ImportSummary, part: ImportSummary): void {

@@ -1,14 +1,15 @@
 /** `export` and `import`. Both go in pieces that fit one request's limits, and repeat a piece that fails. */
 
 import { once } from 'node:events';
-import { createReadStream } from 'node:fs';
+import { createReadStream, rmSync } from 'node:fs';
 import { open, realpath, rename, rm, stat } from 'node:fs/promises';
+import { constants } from 'node:os';
 import { type Command, Option } from 'commander';
 import { type DocumentLine, inBatches, readLines } from '../backup/lines.ts';
 import { addTo, emptySummary, IMPORT_MODES, type ImportMode, type ImportSummary } from '../backup/summary.ts';
 import { type Client, persistently } from './client.ts';
 import { contextOf } from './context.ts';
-import { asFailure, Failure } from './failure.ts';
+import { asFailure, Failure, fileFailure } from './failure.ts';
 import { counted, type Output, printable } from './output.ts';
 import { layoutOf } from './ring.ts';
 
@@ -63,7 +64,13 @@ async function exportToFile(client: Client, output: Output, name: string): Promi
   if (existing && !existing.isFile()) throw new Failure('file', `${name} is not a regular file. Redirect the output.`);
   const path = existing ? await realpath(name) : name;
   const partial = `${path}.${process.pid}.partial`;
-  const file = await open(partial, 'wx', 0o600);
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+    process.once(signal, () => {
+      rmSync(partial, { force: true });
+      process.exit(128 + constants.signals[signal]);
+    });
+  }
+  const file = await open(partial, 'wx', 0o600).catch((error) => Promise.reject(fileFailure(error, name)));
   try {
     const documents = await copyExport(client, output, (text) => file.appendFile(text));
     await file.sync();
@@ -115,16 +122,26 @@ async function checkFile(output: Output, file: string, collection: string | unde
   return documents;
 }
 
-function describeImport({ documents, changed, unchanged, stillDeleted, pending }: ImportSummary): string[] {
+function describeImport(summary: ImportSummary): string[] {
+  const { documents, changed, unchanged, stillDeleted, pending, valueIgnored } = summary;
   const number = (count: number): string => count.toLocaleString('en-US');
   const lines = [
     `Imported ${counted(documents, 'document')}: ${number(changed)} changed, ${number(unchanged)} unchanged.`,
   ];
   if (stillDeleted) lines.push(`Still deleted: ${number(stillDeleted)}. --mode replace brings them back.`);
+  if (valueIgnored) {
+    lines.push(`Read from "state", though "value" differs: ${number(valueIgnored)}. --mode replace takes the values.`);
+  }
   if (pending) {
     lines.push(`With writes left for their device to send: ${number(pending)}. If it is gone, use --mode replace.`);
   }
   return lines;
+}
+
+async function checkCollection(client: Client, name: string): Promise<void> {
+  const names = Object.keys((await client.json<{ collections: object }>('/admin/schema')).collections);
+  if (names.includes(name)) return;
+  throw new Failure('not_found', `The schema has no collection "${name}". It has: ${names.join(', ')}.`);
 }
 
 async function importFile(command: Command, file: string, { collection, mode, check }: ImportFlags): Promise<void> {
@@ -133,19 +150,23 @@ async function importFile(command: Command, file: string, { collection, mode, ch
   const kind = file === '-' ? undefined : await stat(file);
   if (kind?.isDirectory()) throw new Failure('file', `${file} is a folder.`);
   const { vnodes, resize } = await layoutOf(client);
+  if (collection !== undefined) await checkCollection(client, collection);
   const expected = check && kind?.isFile() ? await checkFile(output, file, collection) : undefined;
   const isLarge = Math.max(vnodes.length, resize?.vnodes ?? 0) > VNODES_PER_REQUEST;
   const lines = readLines(kind ? createReadStream(file) : process.stdin, collection);
   const total = emptySummary();
+  let hasSent = false;
   try {
     for await (const batch of inBatches(lines, isLarge ? VNODES_PER_REQUEST : IMPORT_LINES, IMPORT_CHARS)) {
+      hasSent = true;
       addTo(total, await persistently(() => send(client, batch, mode), output));
       const share = expected ? ` (${Math.floor((100 * total.documents) / expected)}%)` : '';
       output.progress(`Imported ${counted(total.documents, 'document')}${share}.`);
     }
   } catch (error) {
     const { code, message } = asFailure(error);
-    throw new Failure(code, `${message} Earlier lines stay imported, and it is safe to import again.`);
+    const outcome = hasSent ? 'Earlier lines stay imported, and it is safe to import again.' : 'Nothing was imported.';
+    throw new Failure(code, `${message} ${outcome}`);
   }
   await output.result(total, describeImport(total));
 }

@@ -103,6 +103,10 @@ export class Client {
   async #refusal(response: Response): Promise<Failure> {
     const { url, token } = this.settings;
     const { error } = Object(await response.json().catch(() => undefined)) as { error?: Partial<Failure> };
+    // As `not_found`, a script would take a wrong address for a missing document.
+    if (error?.message === 'No such route.') {
+      return new Failure('protocol', `${url} has no such route. Check --url, and leave /v1/<space> out of it.`);
+    }
     if (typeof error?.code === 'string' && typeof error.message === 'string') {
       return new Failure(error.code, error.message + (response.status === 401 && !token ? NO_TOKEN : ''));
     }

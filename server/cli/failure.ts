@@ -1,5 +1,7 @@
 /** How a command fails: a code for programs, a message for people, and the exit code that follows from the first. */
 
+import { getSystemErrorMap } from 'node:util';
+
 export const EXIT_FAILED = 1;
 export const EXIT_USAGE = 2;
 
@@ -26,10 +28,16 @@ export class Failure extends Error {
   }
 }
 
+/** Names the file and what the system said of it, without the system call. */
+export function fileFailure({ errno = 0, message }: NodeJS.ErrnoException, path: string): Failure {
+  return new Failure('file', `${path}: ${getSystemErrorMap().get(errno)?.[1] ?? message}.`);
+}
+
 /** The server's errors, and the SDK's, already have a code. Node's own are named after the system call. */
 export function asFailure(error: unknown): Failure {
   if (error instanceof Failure) return error;
-  const { name, code, message, syscall } = Object(error) as Partial<NodeJS.ErrnoException>;
+  const { name, code, message, syscall, path } = Object(error) as Partial<NodeJS.ErrnoException>;
   if (name === 'RingsyncError' && code) return new Failure(code, message ?? '');
+  if (syscall && path) return fileFailure(error as NodeJS.ErrnoException, path);
   return new Failure(syscall ? 'file' : 'failed', message ?? String(error));
 }

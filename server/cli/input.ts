@@ -1,12 +1,18 @@
 /** A JSON value that a command is given, as an argument or on standard input. */
 
-import { decodeText } from '../backup/decode.ts';
+import { type Bytes, decodeText } from '../backup/decode.ts';
 import { Failure } from './failure.ts';
 
-async function readStandardInput(what: string): Promise<string> {
-  if (process.stdin.isTTY) throw new Failure('usage', `Give ${what} as an argument, or pipe it in.`);
+/** In any encoding that `import` reads. */
+export async function readText(source: Bytes): Promise<string> {
   let text = '';
-  for await (const piece of decodeText(process.stdin)) text += piece.text;
+  for await (const piece of decodeText(source)) text += piece.text;
+  return text;
+}
+
+async function readStandardInput(what: string): Promise<string> {
+  const text = process.stdin.isTTY ? '' : await readText(process.stdin);
+  if (!text.trim()) throw new Failure('usage', `Give ${what} as an argument, or pipe it in.`);
   return text;
 }
 

@@ -1,12 +1,12 @@
 /** `run`: runs a pipeline with progress, lists pipelines and active runs, or cancels one. */
 
-import { readFile } from 'node:fs/promises';
-import { text } from 'node:stream/consumers';
+import { createReadStream } from 'node:fs';
 import type { Command } from 'commander';
 import type { LogEntry, PipelineLine, PipelineListing, RunFigures } from '../pipeline/lines.ts';
 import { segment } from './client.ts';
 import { contextOf } from './context.ts';
 import { Failure } from './failure.ts';
+import { readText } from './input.ts';
 import { counted, type Output, table } from './output.ts';
 
 interface Flags {
@@ -41,7 +41,7 @@ async function requestOf({
   maxSubrequests,
   trace,
 }: Flags): Promise<object> {
-  const inputsJson = inputs === '-' ? await text(process.stdin) : inputs && (await readFile(inputs, 'utf8'));
+  const inputsJson = inputs && (await readText(inputs === '-' ? process.stdin : createReadStream(inputs)));
   return {
     where: parseFlag('where', where, 'a JSON object'),
     inputs: parseFlag('inputs', inputsJson, 'a file that holds a JSON array'),

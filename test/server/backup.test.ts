@@ -182,6 +182,15 @@ test('lines with values alone are imported, and replace prefers a value to a sta
   expect((await target.values()).n0.text).toBe('Edited');
 });
 
+test('a merge counts the lines whose value was edited beside its state, and no others', async () => {
+  const { admin } = await filled();
+  const backup = await admin.export();
+  expect(await admin.import(backup)).toMatchObject({ valueIgnored: 0 });
+  const edited = backup.replace('"Note 3"', '"Edited"').replace('"value":null', '"value":{}');
+  expect(await admin.import(edited)).toMatchObject({ changed: 0, valueIgnored: 2 });
+  expect(await admin.import(edited, '?mode=replace')).toMatchObject({ changed: 2, valueIgnored: 0 });
+});
+
 test("a plain record merges into its document's other fields, within each type's promise", async () => {
   const admin = operate(server);
   const put = (record, mode = 'merge') => admin.import(toLines([record]), `?collection=things&mode=${mode}`);

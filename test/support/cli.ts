@@ -8,6 +8,8 @@ import { join, resolve } from 'node:path';
 import { onTestFinished } from 'vitest';
 
 const MAIN = resolve('server/cli/main.ts');
+/** Without it, most of a run goes on stripping the source's types. */
+const NODE_COMPILE_CACHE = resolve('node_modules/.cache/ringsync-cli');
 
 /** An empty folder that is removed when the test ends. */
 export function newFolder() {
@@ -18,7 +20,7 @@ export function newFolder() {
 
 /** `output` grows while the command runs. `ended` gives it with the exit code. */
 export function startCli(args, { env = {}, cwd = newFolder(), input = '' } = {}) {
-  const child = spawn(process.execPath, [MAIN, ...args], { cwd, env });
+  const child = spawn(process.execPath, [MAIN, ...args], { cwd, env: { NODE_COMPILE_CACHE, ...env } });
   const output = { stdout: '', stderr: '' };
   for (const name of Object.keys(output)) {
     child[name].setEncoding('utf8').on('data', (text) => {
