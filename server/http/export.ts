@@ -10,6 +10,8 @@ import { report } from './errors.ts';
 import type { Space } from './space.ts';
 
 const CURSOR_FORMAT = 1;
+/** A caller that asks in pieces holds each until it is whole, so that it can ask again. */
+const PIECE_BYTES = 4 * 1024 * 1024;
 
 interface Cursor {
   /** The ring's id, which tells a space from one that was made again under its name. */
@@ -52,13 +54,15 @@ const marker = (json: object): Uint8Array => utf8(`${JSON.stringify(json)}\n`);
 
 async function* chunks(space: Space, start: Cursor, first: ExportPage, pages: number): AsyncGenerator<Uint8Array> {
   let cursor = start;
+  let roomBytes = pages === Infinity ? Infinity : PIECE_BYTES;
   try {
     for (let page = first, read = 1; ; page = await readPage(space, cursor), read++) {
       const documents = cursor.documents + page.documents;
       if (page.documents > 0) yield page.lines;
       if (!page.next) return yield utf8(exportTrailer(documents));
       cursor = { ...cursor, documents, after: page.next };
-      if (read === pages) return yield marker({ ringsync: 'more', cursor: encodeCursor(cursor) });
+      roomBytes -= page.lines.length;
+      if (read === pages || roomBytes <= 0) return yield marker({ ringsync: 'more', cursor: encodeCursor(cursor) });
     }
   } catch (error) {
     // The status has long been sent. With no trailer, the export cannot pass for a whole one.
@@ -67,7 +71,7 @@ async function* chunks(space: Space, start: Cursor, first: ExportPage, pages: nu
   }
 }
 
-/** After `pages` calls to vnodes the stream ends with a cursor, from which another request goes on. */
+/** With `pages`, the stream ends after that many calls to vnodes, or `PIECE_BYTES`, with a cursor to go on from. */
 export async function exportSpace(space: Space, cursor: string | undefined, pages: number): Promise<ReadableStream> {
   const { id } = await space.refresh();
   const start = cursor === undefined ? { ring: id, documents: 0, after: startOf(0) } : decodeCursor(cursor);

@@ -124,13 +124,16 @@ test('an export has a header, a value and a state on each line, and a trailer', 
   expect(lines.filter(({ legacy }) => legacy)).toEqual([]);
 });
 
-test('a group larger than a page is exported whole, across collections', async () => {
+test('a group larger than a page is exported whole, across collections, and a piece is bounded in bytes', async () => {
   const admin = operate(server);
   const big = (field) => toLines([...Array(14).keys()].map((n) => ({ id: `g/${n}`, [field]: 'x'.repeat(200_000) })));
   await admin.import(big('title'), '?collection=cards');
   await admin.import(big('text'), '?collection=notes');
   const addresses = (await admin.documents()).map(({ collection, id }) => `${collection} ${id}`);
   expect([addresses.length, new Set(addresses).size]).toEqual([28, 28]);
+  const piece = fromLines(await admin.export('?pages=1000'));
+  expect(piece.at(-1).ringsync).toBe('more');
+  expect(piece.length).toBeLessThan(28);
 });
 
 test('merge keeps later writes and deletions, and replace takes them back', async () => {
