@@ -5,11 +5,23 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { buildSync } from 'esbuild';
 import { onTestFinished } from 'vitest';
 
-const MAIN = resolve('server/cli/main.ts');
-/** Without it, most of a run goes on stripping the source's types. */
+const SOURCE = resolve('server/cli/main.ts');
 const NODE_COMPILE_CACHE = resolve('node_modules/.cache/ringsync-cli');
+/** One file, since loading the source takes longer than most commands do. Each test worker builds its own. */
+const MAIN = join(NODE_COMPILE_CACHE, `main-${process.env.VITEST_POOL_ID}.mjs`);
+buildSync({
+  entryPoints: [SOURCE],
+  outfile: MAIN,
+  bundle: true,
+  platform: 'node',
+  format: 'esm',
+  packages: 'external',
+  define: { 'import.meta.url': JSON.stringify(pathToFileURL(SOURCE).href) },
+});
 
 /** An empty folder that is removed when the test ends. */
 export function newFolder() {
