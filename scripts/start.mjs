@@ -25,6 +25,7 @@ const wrangler = spawn(
       CLOUDFLARE_CF_FETCH_ENABLED: 'false',
       WRANGLER_SEND_METRICS: 'false',
       WRANGLER_HIDE_BANNER: 'true',
+      X_LOCAL_OBSERVABILITY: 'false',
       ...process.env,
     },
   },

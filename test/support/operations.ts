@@ -3,9 +3,6 @@
 import { expect } from 'vitest';
 import { newSpace } from './clients.ts';
 
-// Wrangler records a span for each SQL statement, which takes several times as long as the statement.
-process.env.X_LOCAL_OBSERVABILITY = 'false';
-
 export const toLines = (records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');
 export const fromLines = (text) =>
   text

@@ -10,6 +10,8 @@ export const OFFLINE_ENV = {
   CLOUDFLARE_CF_FETCH_ENABLED: 'false',
   WRANGLER_SEND_METRICS: 'false',
   WRANGLER_HIDE_BANNER: 'true',
+  // Otherwise it records a span for each SQL statement, which takes several times as long as the statement.
+  X_LOCAL_OBSERVABILITY: 'false',
 };
 Object.assign(process.env, OFFLINE_ENV);
 
