@@ -1,4 +1,4 @@
-import { collection, defineSchema, t } from '../../sdk/index.ts';
+import { collection, defineSchema, t } from '../../dist/sdk/index.js';
 
 export const schema = defineSchema({
   tasks: collection({

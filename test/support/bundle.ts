@@ -28,6 +28,5 @@ export async function bundle(source, root = import.meta.dirname) {
   return {
     output,
     gzipBytes: output.reduce((all, file) => all + gzipSync(file.code ?? file.source, { level: 9 }).length, 0),
-    modules: output.flatMap((file) => file.moduleIds ?? []),
   };
 }

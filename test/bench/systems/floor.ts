@@ -22,13 +22,15 @@ export async function open({ url, room, persist, WebSocket = globalThis.WebSocke
   const socket = url && new WebSocket(`${url.replace('http', 'ws')}/${room}`);
   if (socket) {
     socket.binaryType = 'arraybuffer';
-    socket.addEventListener('message', ({ data }) => apply(decoder.decode(data)));
+    socket.addEventListener('message', ({ data }) => load(data));
     await new Promise((resolve) => socket.addEventListener('open', resolve));
   }
+  const unsent = [];
   const write = (...change) => {
     apply(change);
-    if (!store) client.lastDelta = encoder.encode(change);
-    socket?.send(client.lastDelta);
+    if (!store && !socket) client.lastDelta = encoder.encode(change);
+    // One message for the writes of one tick.
+    if (socket && unsent.push(change) === 1) queueMicrotask(() => socket.send(encoder.encode(unsent.splice(0))));
   };
   return Object.assign(client, {
     put: write,

@@ -1,5 +1,5 @@
-import { createReplica, t } from '../../../sdk/crdt/index.ts';
-import { memoryStorage, openDb } from '../../../sdk/index.ts';
+import { createReplica, t } from '../../../dist/sdk/crdt/index.js';
+import { memoryStorage, openDb } from '../../../dist/sdk/index.js';
 import { schema } from '../schema.ts';
 
 export async function open({ url, room = 'bench', persist, WebSocket, fetch } = {}) {

@@ -1,4 +1,4 @@
-import { anonymous, createServer } from '../../../server/index.ts';
+import { anonymous, createServer } from '../../../dist/server/index.js';
 import { schema } from '../schema.ts';
 
 export const { app, Vnode, Ring } = createServer({ schema, auth: anonymous() });
