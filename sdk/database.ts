@@ -166,7 +166,7 @@ export function createDatabase(parts: Parts): Running {
       }
       return collections.get(name) as Collection;
     },
-    transact: (work, options) => new Handle(writer.transact(work, options?.acrossGroups)),
+    transact: (work, options) => new Handle(writer.transact(() => work(), options?.acrossGroups)),
     async synced() {
       await sync.catchUp();
       if (journal.pending === 0) return;

@@ -12,6 +12,7 @@ import {
   NONE,
   runEnd,
   seek,
+  seekDot,
   stampOf,
   type Tally,
   tallyOf,
@@ -40,20 +41,20 @@ export interface Delta extends Dot {
   readonly ops: readonly Op[];
 }
 
+const FEW_ENTRIES = 64;
+
 /** A document while one delta's operations run on it. */
 export class Workspace {
   entries: Entry[];
   #marks: Entries;
   readonly #base: Doc;
-  readonly #replica: string;
-  readonly #stamp: number;
+  readonly #dot: Dot;
 
-  constructor(base: Doc, { replica, stamp }: Dot) {
-    this.entries = base.entries.slice();
+  constructor(base: Doc, { replica, stamp }: Dot, entries = base.entries.slice()) {
+    this.entries = entries;
     this.#marks = base.marks;
     this.#base = base;
-    this.#replica = replica;
-    this.#stamp = stamp;
+    this.#dot = { replica, stamp };
   }
 
   run(op: Op, seen: readonly Dot[]): void {
@@ -61,69 +62,81 @@ export class Workspace {
       this.#add(op.path + COUNTER, op.value);
       return;
     }
+    // A put that has seen nobody else replaces only its author's entry, however many rivals there are.
+    if (op.kind === CLEAR || seen.length > 0) this.#remove(op, seen);
+    if (op.kind === PUT) this.#set(entry(op.path, this.#dot, op.value));
+  }
+
+  runAll(ops: readonly Op[], seen: readonly Dot[]): this {
+    for (let index = 0; index < ops.length; index++) this.run(ops[index] as Op, seen);
+    return this;
+  }
+
+  finish(clock = withDot(this.#base.clock, this.#dot)): Doc {
+    // A copy drops the spare capacity that growing left behind, which only matters beside few entries.
+    const isPadded = this.entries.length > this.#base.entries.length && this.entries.length < FEW_ENTRIES;
+    return {
+      clock,
+      entries: isPadded ? this.entries.slice() : this.entries,
+      marks: this.#marks,
+    };
+  }
+
+  #set(written: Entry): void {
+    const { entries } = this;
+    const { path, dot } = written;
+    const { length } = entries;
+    const index = length > 0 && (entries[length - 1] as Entry).path < path ? length : seek(entries, path, dot.replica);
+    const found = index < length ? entries[index] : undefined;
+    if (!found || (found.path === path && found.dot.replica === dot.replica)) entries[index] = written;
+    else entries.splice(index, 0, written);
+  }
+
+  #remove(op: Op, seen: readonly Dot[]): void {
     const { entries } = this;
     const start = seek(entries, op.path);
     const end = runEnd(entries, start, op.path, op.kind === CLEAR);
     let kept = start;
     for (let index = start; index < end; index++) {
       const item = entries[index] as Entry;
-      const own = item.replica === this.#replica;
+      const { replica, stamp } = item.dot;
+      const own = replica === this.#dot.replica;
       let left: Entry | undefined;
       if (item.cleared) left = this.#clearCounter(item, own ? NONE : (op.value as Entries), own);
-      else if (!own && item.stamp > stampOf(seen, item.replica)) left = item;
+      else if (!own && stamp > stampOf(seen, replica)) left = item;
       if (left) entries[kept++] = left;
-    }
-    if (op.kind === PUT) {
-      let index = kept++;
-      const written = entry(op.path, this.#replica, this.#stamp, op.value);
-      if (kept > end) entries.splice(index, 0, written);
-      for (; index > start && (entries[index - 1] as Entry).replica > this.#replica; index--) {
-        entries[index] = entries[index - 1] as Entry;
-      }
-      entries[index] = written;
     }
     if (kept < end) entries.splice(kept, end - kept);
   }
 
-  finish(): Doc {
-    const grew = this.entries.length > this.#base.entries.length;
-    return {
-      clock: withDot(this.#base.clock, this.#replica, this.#stamp),
-      // A copy drops the spare capacity that growing left behind.
-      entries: grew ? this.entries.slice() : this.entries,
-      marks: this.#marks,
-    };
-  }
-
   #add(path: string, amount: number): void {
-    const live = find(this.entries, path, this.#replica);
+    const live = find(this.entries, path, this.#dot.replica);
     const cleared = live?.cleared ?? this.#takeMark(path);
-    const total = (live ? (live.value as number) : cleared.total) + amount;
-    const written = entry(path, this.#replica, this.#stamp, total, cleared);
-    this.entries.splice(seek(this.entries, path, this.#replica), live ? 1 : 0, written);
+    this.#set(entry(path, this.#dot, (live ? (live.value as number) : cleared.total) + amount, cleared));
   }
 
   #takeMark(path: string): Tally {
-    const mark = this.#marks.length > 0 && find(this.#marks, digest(path), this.#replica);
+    const { replica } = this.#dot;
+    const mark = this.#marks.length > 0 && find(this.#marks, digest(path), replica);
     if (!mark) return NO_TALLY;
-    this.#ownMarks().splice(seek(this.#marks, mark.path, mark.replica), 1);
+    this.#ownMarks().splice(seek(this.#marks, mark.path, replica), 1);
     return tallyOf(mark);
   }
 
   /** Returns what is left of the counter, having made it a mark if nothing is. */
   #clearCounter(item: Entry, observed: Entries, own: boolean): Entry | undefined {
-    const { path, replica } = item;
+    const { path, dot } = item;
     // An author clears its own counter back to where this delta found it. Nobody sees the inside of a delta, so
     // a stamp always names one total, even after add, clear, add.
-    const saw = own ? counterAt(this.#base, path, replica) : find(observed, path, replica);
-    if (own || (saw && saw.stamp >= item.stamp)) {
+    const saw = own ? counterAt(this.#base, path, dot.replica) : find(observed, path, dot.replica);
+    if (own || (saw && saw.dot.stamp >= dot.stamp)) {
       const last = own ? saw : item;
-      const mark = last && entry(digest(path), replica, last.stamp, last.value);
-      if (mark) this.#ownMarks().splice(seek(this.#marks, mark.path, replica), 0, mark);
+      const mark = last && entry(digest(path), last.dot, last.value);
+      if (mark) this.#ownMarks().splice(seek(this.#marks, mark.path, dot.replica), 0, mark);
       return undefined;
     }
-    const advanced = saw && saw.stamp > (item.cleared as Tally).stamp;
-    return advanced ? entry(path, replica, item.stamp, item.value, tallyOf(saw)) : item;
+    const advanced = saw && saw.dot.stamp > (item.cleared as Tally).stamp;
+    return advanced ? entry(path, dot, item.value, tallyOf(saw)) : item;
   }
 
   #ownMarks(): Entry[] {
@@ -140,9 +153,20 @@ export function counterAt(doc: Doc, path: string, replica: string): Entry | unde
 /** Does nothing if the clock covers the delta. Needs causal order; concurrent deltas commute. */
 export function apply(doc: Doc, delta: Delta): Doc {
   if (stampOf(doc.clock, delta.replica) >= delta.stamp) return doc;
-  const workspace = new Workspace(doc, delta);
-  for (const op of delta.ops) workspace.run(op, delta.seen);
-  return workspace.finish();
+  return new Workspace(doc, delta).runAll(delta.ops, delta.seen).finish();
+}
+
+/** As `apply`, without copying the document, which the caller must be alone in holding and must not use again. */
+export function applyInPlace(doc: Doc, delta: Delta): Doc {
+  const { replica, stamp, seen, ops } = delta;
+  // A clear looks back at the entries as they were.
+  if (doc.entries.length < FEW_ENTRIES || ops.some((op) => op.kind === CLEAR)) return apply(doc, delta);
+  const clock = doc.clock as Dot[];
+  const index = seekDot(clock, replica);
+  const last = clock[index]?.replica === replica ? clock[index] : undefined;
+  if (last && last.stamp >= stamp) return doc;
+  clock.splice(index, last ? 1 : 0, { replica, stamp });
+  return new Workspace(doc, delta, doc.entries as Entry[]).runAll(ops, seen).finish(clock);
 }
 
 /**
@@ -159,8 +183,9 @@ export function refit(doc: Doc, delta: Delta, former: readonly string[]): Delta 
   const ops = delta.ops.map((op): Op => {
     if (op.kind !== CLEAR) return op;
     const value = under(doc.entries, op.path).flatMap((item) => {
-      if (!item.cleared || item.replica === delta.replica) return [];
-      return item.stamp <= limit(item.replica) ? item : (find(op.value, item.path, item.replica) ?? []);
+      const { replica, stamp } = item.dot;
+      if (!item.cleared || replica === delta.replica) return [];
+      return stamp <= limit(replica) ? item : (find(op.value, item.path, replica) ?? []);
     });
     return { ...op, value };
   });

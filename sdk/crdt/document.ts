@@ -17,12 +17,14 @@ export interface Tally {
   readonly total: number;
 }
 
-export interface Entry extends Dot {
+export interface Entry {
   readonly path: string;
+  /** The delta that wrote it. One object serves all of that delta's entries, and the clock. */
+  readonly dot: Dot;
   /** For a counter, its author's running total. */
   readonly value: Atom;
   /** Counters only: how much of the total has been removed. */
-  readonly cleared: Tally | undefined;
+  readonly cleared?: Tally;
 }
 
 /** Sorted by path, then replica; at most one for each pair. */
@@ -40,17 +42,17 @@ export const NONE: readonly never[] = [];
 export const EMPTY: Doc = { clock: NONE, entries: NONE, marks: NONE };
 export const NO_TALLY: Tally = { stamp: 0, total: 0 };
 
-/** The one place that builds entries, which keeps them all of one shape for the engine. */
-export function entry(path: string, replica: string, stamp: number, value: Atom, cleared?: Tally): Entry {
-  return { path, replica, stamp, value, cleared };
+/** The one place that builds entries, which keeps them to two shapes for the engine. */
+export function entry(path: string, dot: Dot, value: Atom, cleared?: Tally): Entry {
+  return cleared ? { path, dot, value, cleared } : { path, dot, value };
 }
 
 export function tallyOf(counter: Entry): Tally {
-  return { stamp: counter.stamp, total: counter.value as number };
+  return { stamp: counter.dot.stamp, total: counter.value as number };
 }
 
 export function compareEntries(a: Entry, b: Entry): number {
-  return compare(a.path, b.path) || compare(a.replica, b.replica);
+  return compare(a.path, b.path) || compare(a.dot.replica, b.dot.replica);
 }
 
 /** The first index of a sorted array at which `isBefore` is false. */
@@ -65,21 +67,34 @@ export function bisect<T>(items: readonly T[], isBefore: (item: T) => boolean): 
   return low;
 }
 
-/** Where the entry for a path and replica is, or would go. */
+/** Where the entry for a path and replica is, or would go. Every read and write comes here, hence no `bisect`. */
 export function seek(entries: Entries, path: string, replica = ''): number {
-  return bisect(entries, (item) => (item.path === path ? item.replica < replica : item.path < path));
+  let low = 0;
+  for (let high = entries.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    const item = entries[middle] as Entry;
+    if (item.path === path ? replica !== '' && item.dot.replica < replica : item.path < path) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }
 
 export function find(entries: Entries, path: string, replica: string): Entry | undefined {
   const found = entries[seek(entries, path, replica)];
-  return found?.path === path && found.replica === replica ? found : undefined;
+  return found?.path === path && found.dot.replica === replica ? found : undefined;
+}
+
+/** Whether the entries include this very write. */
+export function holds(entries: Entries, { path, dot }: Entry): boolean {
+  return find(entries, path, dot.replica)?.dot.stamp === dot.stamp;
 }
 
 /** The end of the run from `start` that is at `path`, or with `deep` also under it. */
 export function runEnd(entries: Entries, start: number, path: string, deep: boolean): number {
   let end = start;
-  for (let item = entries[end]; item && (deep ? item.path.startsWith(path) : item.path === path); ) {
-    item = entries[++end];
+  for (; end < entries.length; end++) {
+    const found = (entries[end] as Entry).path;
+    if (deep ? !found.startsWith(path) : found !== path) break;
   }
   return end;
 }
@@ -108,15 +123,17 @@ export function keysUnder(entries: Entries, prefix: string): string[] {
 }
 
 /** Orders concurrent writes, latest first. */
-export function latestFirst(a: Dot, b: Dot): number {
+export function latestFirst({ dot: a }: Entry, { dot: b }: Entry): number {
   return b.stamp - a.stamp || compare(b.replica, a.replica);
 }
 
 /** The latest of the concurrent writes at a path. */
 export function winner(entries: Entries, path: string): Entry | undefined {
   let best: Entry | undefined;
-  for (let index = seek(entries, path), item = entries[index]; item?.path === path; item = entries[++index]) {
-    if (!best || item.stamp >= best.stamp) best = item;
+  for (let index = seek(entries, path); index < entries.length; index++) {
+    const item = entries[index] as Entry;
+    if (item.path !== path) break;
+    if (!best || item.dot.stamp >= best.dot.stamp) best = item;
   }
   return best;
 }
@@ -130,13 +147,20 @@ export function seekDot(clock: readonly Dot[], replica: string): number {
 }
 
 export function stampOf(clock: readonly Dot[], replica: string): number {
-  const dot = clock[seekDot(clock, replica)];
+  if (clock.length === 0) return 0;
+  const dot = clock[clock.length === 1 ? 0 : seekDot(clock, replica)];
   return dot?.replica === replica ? dot.stamp : 0;
 }
 
-export function withDot(clock: readonly Dot[], replica: string, stamp: number): Dot[] {
-  const index = seekDot(clock, replica);
-  return clock.toSpliced(index, clock[index]?.replica === replica ? 1 : 0, { replica, stamp });
+/** Whether nobody but this replica has written. */
+export function isOnlyWriter(clock: readonly Dot[], replica: string): boolean {
+  return clock.length === 0 || (clock.length === 1 && (clock[0] as Dot).replica === replica);
+}
+
+export function withDot(clock: readonly Dot[], dot: Dot): Dot[] {
+  if (isOnlyWriter(clock, dot.replica)) return [dot];
+  const index = seekDot(clock, dot.replica);
+  return clock.toSpliced(index, clock[index]?.replica === dot.replica ? 1 : 0, dot);
 }
 
 /** Whether `doc` has applied everything that the dots name. */

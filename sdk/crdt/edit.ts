@@ -1,5 +1,17 @@
 import { ADD, CLEAR, type Delta, type Op, PUT, Workspace } from './apply.ts';
-import { type Atom, at, type Doc, type Dot, type Entries, find, NONE, stampOf, withDot } from './document.ts';
+import {
+  type Atom,
+  at,
+  type Doc,
+  type Dot,
+  type Entries,
+  find,
+  isOnlyWriter,
+  NONE,
+  seekDot,
+  stampOf,
+  withDot,
+} from './document.ts';
 import { fail } from './errors.ts';
 import { COUNTER, failAt } from './path.ts';
 
@@ -21,22 +33,26 @@ export class Edit {
   readonly ops: Op[] = [];
   /** To be checked again if another tab's write comes in between. */
   conditions: readonly Condition[] = NONE;
-  readonly #workspace: Workspace;
+  readonly #view: Doc;
+  /** Made when somebody first looks at the effect. Many writes never do. */
+  #workspace: Workspace | undefined;
+  readonly #hasRivals: boolean;
   #seen: readonly Dot[] = NONE;
   #open = true;
 
   constructor(author: Author, view: Doc, confirmed: Doc = view) {
     this.author = author;
     this.confirmed = confirmed;
-    this.#workspace = new Workspace(view, author);
+    this.#hasRivals = !isOnlyWriter(confirmed.clock, author.replica);
+    this.#view = view;
   }
 
   get entries(): Entries {
-    return this.#workspace.entries;
+    return this.#applied().entries;
   }
 
   put(path: string, value: Atom): void {
-    this.#observe(path, false);
+    if (this.#hasRivals) this.#observe(path, false);
     this.#run({ kind: PUT, path, value });
   }
 
@@ -53,7 +69,7 @@ export class Edit {
 
   /** Takes the whole edit down with a verb that failed halfway, even if the caller catches the error. */
   abort(raise: () => never): never {
-    this.finish = raise;
+    this.delta = raise;
     return raise();
   }
 
@@ -66,21 +82,34 @@ export class Edit {
     }
   }
 
-  finish(): { delta: Delta; doc: Doc } {
+  delta(): Delta {
     const { replica, stamp } = this.author;
-    return { delta: { replica, stamp, seen: this.#seen, ops: this.ops }, doc: this.#workspace.finish() };
+    // A copy drops the spare capacity that growing left behind.
+    return { replica, stamp, seen: this.#seen, ops: this.ops.slice() };
+  }
+
+  /** The document with the delta applied. */
+  result(): Doc {
+    return this.#applied().finish();
+  }
+
+  finish(): { delta: Delta; doc: Doc } {
+    return { delta: this.delta(), doc: this.result() };
+  }
+
+  #applied(): Workspace {
+    this.#workspace ??= new Workspace(this.#view, this.author).runAll(this.ops, this.#seen);
+    return this.#workspace;
   }
 
   /** Notes, and returns, the confirmed entries of other replicas that an operation removes. */
   #observe(path: string, deep: boolean): Entries {
     const { clock, entries } = this.confirmed;
     const { replica } = this.author;
-    if (clock.length < 2 && (clock[0]?.replica ?? replica) === replica) return NONE;
-    const others = at(entries, path, deep).filter((item) => item.replica !== replica);
-    for (const other of others) {
-      if (!stampOf(this.#seen, other.replica)) {
-        this.#seen = withDot(this.#seen, other.replica, stampOf(clock, other.replica));
-      }
+    const others = at(entries, path, deep).filter((item) => item.dot.replica !== replica);
+    for (const { dot } of others) {
+      if (!stampOf(this.#seen, dot.replica))
+        this.#seen = withDot(this.#seen, clock[seekDot(clock, dot.replica)] as Dot);
     }
     return others;
   }
@@ -88,7 +117,7 @@ export class Edit {
   #run(op: Op): void {
     if (!this.#open) fail('closed', 'A draft works only inside the function that received it.');
     this.ops.push(op);
-    this.#workspace.run(op, this.#seen);
+    this.#workspace?.run(op, this.#seen);
   }
 }
 

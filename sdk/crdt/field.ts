@@ -1,6 +1,6 @@
 /** What a type has to say: how its entries read, and which operations its verbs make. */
 
-import { type Entries, find, under } from './document.ts';
+import { type Entries, holds, under } from './document.ts';
 import type { Edit } from './edit.ts';
 import { failAt } from './path.ts';
 import { equal } from './values.ts';
@@ -43,9 +43,7 @@ export class BaseDraft<Value, F extends Field = Field> {
 
 /** What other replicas have written under `path` that `after` does not hold. */
 export function theirsSince(edit: Edit, path: string, after: Entries): Entries {
-  return under(edit.entries, path).filter(
-    (item) => item.replica !== edit.author.replica && find(after, item.path, item.replica)?.stamp !== item.stamp,
-  );
+  return under(edit.entries, path).filter((item) => item.dot.replica !== edit.author.replica && !holds(after, item));
 }
 
 /** Whether the field still reads as it did in `after`, and no other replica has added to it. */

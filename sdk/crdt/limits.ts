@@ -29,7 +29,7 @@ export function checkName(what: string, name: unknown, limitBytes = MAX_NAME_BYT
   if (typeof name !== 'string' || !name || !name.isWellFormed()) {
     fail('invalid_value', `${what} must be a non-empty string of well-formed Unicode.`);
   }
-  checkLimit(what, byteLength(name), limitBytes);
+  if (name.length * 3 > limitBytes) checkLimit(what, byteLength(name), limitBytes);
   return name;
 }
 

@@ -6,7 +6,7 @@ import {
   type Dot,
   type Entry,
   entry,
-  find,
+  holds,
   NONE,
   stampOf,
   type Tally,
@@ -29,14 +29,15 @@ export function merge(a: Doc, b: Doc): Doc {
   const entries: Entry[] = [];
   const marks: Entry[] = [];
   for (const item of a.entries) {
-    if (!item.cleared && (isNewTo(b, item) || find(b.entries, item.path, item.replica)?.stamp === item.stamp)) {
+    if (!item.cleared && (isNewTo(b, item.dot) || holds(b.entries, item))) {
       entries.push(item);
     }
   }
-  for (const item of b.entries) if (!item.cleared && isNewTo(a, item)) entries.push(item);
+  for (const item of b.entries) if (!item.cleared && isNewTo(a, item.dot)) entries.push(item);
   for (const { path, digest, replica, added, cleared } of joinCounters([a, b])) {
-    if (path && added.stamp > cleared.stamp) entries.push(entry(path, replica, added.stamp, added.total, cleared));
-    else marks.push(entry(digest, replica, added.stamp, added.total));
+    const dot = { replica, stamp: added.stamp };
+    if (path && added.stamp > cleared.stamp) entries.push(entry(path, dot, added.total, cleared));
+    else marks.push(entry(digest, dot, added.total));
   }
   return { clock: joinClocks(a, b), entries: entries.sort(compareEntries), marks: marks.sort(compareEntries) };
 }
@@ -45,7 +46,7 @@ export function merge(a: Doc, b: Doc): Doc {
 export function tombstone(doc: Doc): Doc {
   const marks = doc.entries
     .filter((item) => item.cleared)
-    .map((item) => entry(digest(item.path), item.replica, item.stamp, item.value));
+    .map((item) => entry(digest(item.path), item.dot, item.value));
   return { clock: doc.clock, entries: NONE, marks: marks.concat(doc.marks).sort(compareEntries) };
 }
 
@@ -64,13 +65,13 @@ function joinCounters(docs: readonly Doc[]): Iterable<Counter> {
   const join = (item: Entry, name: string, path?: string): void => {
     const added = tallyOf(item);
     const cleared = item.cleared ?? added;
-    const key = `${name} ${item.replica}`;
+    const key = `${name} ${item.dot.replica}`;
     const known = counters.get(key);
     if (known) {
       known.path ??= path;
       known.added = later(known.added, added);
       known.cleared = later(known.cleared, cleared);
-    } else counters.set(key, { path, digest: name, replica: item.replica, added, cleared });
+    } else counters.set(key, { path, digest: name, replica: item.dot.replica, added, cleared });
   };
   for (const doc of docs) {
     for (const item of doc.entries) if (item.cleared) join(item, digest(item.path), item.path);

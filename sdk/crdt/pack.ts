@@ -4,11 +4,13 @@
  */
 
 import { Decoder, Encoder } from '@msgpack/msgpack';
-import type { Atom } from './document.ts';
+import { type Atom, NONE } from './document.ts';
 import { fail } from './errors.ts';
 
 /** Longer words are written out each time, so that a small input cannot stand for a huge one. */
 const MAX_WORD_LENGTH = 128;
+const CHUNK_SCALARS = 1024;
+const TRUSTED_LENGTH = 256;
 
 // msgpack's decoder drops the byte-order mark of a long string, so such a string travels behind a shield.
 const SHIELD = '\x02';
@@ -17,14 +19,26 @@ const needsShield = (text: string): boolean => text[0] === '\ufeff' || text[0] =
 const encoder = new Encoder();
 const SCALARS_ONLY = { maxArrayLength: 0, maxMapLength: 0, maxExtLength: 0 };
 
+/** As an array, less the array's header. */
+function encodeScalars(items: readonly Atom[]): Uint8Array<ArrayBuffer> {
+  return encoder.encodeSharedRef(items).slice(items.length < 16 ? 1 : 3);
+}
+
 export class Packer {
+  readonly #chunks: Uint8Array[] = [];
+  /** Used again for each chunk. */
   readonly #items: Atom[] = [];
+  #filled = 0;
   #words: Map<string, number> | undefined;
   #stamp = 0;
 
   /** Writes a number, a boolean, null, bytes or text. */
   put(value: Atom): this {
-    this.#items.push(typeof value === 'string' && needsShield(value) ? SHIELD + value : value);
+    this.#items[this.#filled++] = typeof value === 'string' && needsShield(value) ? SHIELD + value : value;
+    if (this.#filled === CHUNK_SCALARS) {
+      this.#chunks.push(encodeScalars(this.#items));
+      this.#filled = 0;
+    }
     return this;
   }
 
@@ -38,26 +52,33 @@ export class Packer {
 
   /** Writes a stamp as its distance from the one before. */
   stamp(stamp: number): this {
-    this.#items.push(stamp - this.#stamp);
+    this.put(stamp - this.#stamp);
     this.#stamp = stamp;
     return this;
   }
 
   list<T>(items: readonly T[], write: (item: T) => unknown): this {
-    this.#items.push(items.length);
+    this.put(items.length);
     for (const item of items) write(item);
     return this;
   }
 
   /** How many scalars have been written. */
   get length(): number {
-    return this.#items.length;
+    return this.#chunks.length * CHUNK_SCALARS + this.#filled;
   }
 
   finish(): Uint8Array<ArrayBuffer> {
-    const { length } = this.#items;
-    const arrayHeaderBytes = length < 16 ? 1 : length < 0x10000 ? 3 : 5;
-    return encoder.encodeSharedRef(this.#items).slice(arrayHeaderBytes);
+    const last = encodeScalars(this.#items.slice(0, this.#filled));
+    if (this.#chunks.length === 0) return last;
+    const chunks = [...this.#chunks, last];
+    const bytes = new Uint8Array(chunks.reduce((all, chunk) => all + chunk.length, 0));
+    let offset = 0;
+    for (const chunk of chunks) {
+      bytes.set(chunk, offset);
+      offset += chunk.length;
+    }
+    return bytes;
   }
 }
 
@@ -70,11 +91,12 @@ export class Unpacker {
   readonly #source: Iterator<unknown>;
   readonly #words: string[] = [];
   #stamp = 0;
-  #next: unknown;
+  /** Undefined at the end. */
+  #next: unknown = null;
 
   constructor(bytes: Uint8Array) {
     this.#source = new Decoder(SCALARS_ONLY).decodeMulti(bytes);
-    this.#advance();
+    this.#take();
   }
 
   get done(): boolean {
@@ -82,19 +104,17 @@ export class Unpacker {
   }
 
   atom(): Atom {
-    const value = this.#next;
-    this.#advance();
-    if (typeof value === 'number' ? Number.isFinite(value) : typeof value === 'boolean' || value === null) {
-      return value as Atom;
-    }
-    if (typeof value === 'string' && value.isWellFormed()) return value[0] === SHIELD ? value.slice(1) : value;
+    const value = this.#take();
+    if (typeof value === 'string') {
+      if (value.isWellFormed()) return value[0] === SHIELD ? value.slice(1) : value;
+    } else if (typeof value === 'boolean' || value === null || Number.isFinite(value)) return value as Atom;
     // Decoded bytes alias the input, which must neither be kept alive nor be able to change them.
-    if (value instanceof Uint8Array) return new Uint8Array(value);
-    return malformed(value === undefined ? 'it ends early' : 'not a scalar');
+    else if (value instanceof Uint8Array) return new Uint8Array(value);
+    return malformed('not a scalar');
   }
 
   integer(): number {
-    const value = this.atom();
+    const value = this.#take();
     return Number.isSafeInteger(value) ? (value as number) : malformed('not an integer');
   }
 
@@ -121,9 +141,11 @@ export class Unpacker {
     return this.#stamp > 0 && Number.isSafeInteger(this.#stamp) ? this.#stamp : malformed('a stamp is out of range');
   }
 
-  list<T>(read: () => T): T[] {
-    const items: T[] = [];
-    for (let left = this.natural(); left > 0; left--) items.push(read());
+  list<T>(read: (input: Unpacker) => T, length = this.natural()): readonly T[] {
+    if (length === 0) return NONE;
+    // An array of the exact size is a third of one that has grown, but only a small size can be taken on trust.
+    const items = new Array<T>(Math.min(length, TRUSTED_LENGTH));
+    for (let index = 0; index < length; index++) items[index] = read(this);
     return items;
   }
 
@@ -132,11 +154,13 @@ export class Unpacker {
     return this.done ? result : malformed('bytes follow its end');
   }
 
-  #advance(): void {
+  #take(): unknown {
+    const value = this.#next;
     try {
       this.#next = this.#source.next().value;
     } catch {
       malformed('cut off, or not msgpack scalars');
     }
+    return value === undefined ? malformed('it ends early') : value;
   }
 }

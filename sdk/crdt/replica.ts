@@ -1,4 +1,4 @@
-import { apply, PUT } from './apply.ts';
+import { applyInPlace, PUT } from './apply.ts';
 import { covers, type Doc, EMPTY, stampOf } from './document.ts';
 import { Edit, nextStamp } from './edit.ts';
 import { decodeDelta, decodeDoc, encodeDelta, encodeDoc } from './encoding.ts';
@@ -83,7 +83,7 @@ export function createReplica<F extends Fields>(fields: F, options: ReplicaOptio
       }
       // Opening each value now refuses a damaged one before it can spoil every later read.
       for (const op of delta.ops) if (op.kind === PUT) fromAtom(op.value);
-      doc = apply(doc, delta);
+      doc = applyInPlace(doc, delta);
     },
     merge(bytes) {
       const other = decodeDoc(bytes);

@@ -1,35 +1,42 @@
 /** Sizes, for the limits. Upper bounds spare the usual write an encoding that only measures it. */
 
-import { CLEAR } from './apply.ts';
-import type { Atom, Doc } from './document.ts';
+import { CLEAR, type Delta, type Op } from './apply.ts';
+import type { Atom, Doc, Dot, Entry } from './document.ts';
 import { type Change, encodeDoc } from './encoding.ts';
 import { checkLimit, MAX_DOCUMENT_BYTES } from './limits.ts';
 import { byteLength } from './text.ts';
 
 export function atomBytes(atom: Atom): number {
-  return typeof atom === 'string' ? byteLength(atom) : atom instanceof Uint8Array ? atom.length : 9;
+  return typeof atom === 'string' ? byteLength(atom) : typeof atom === 'object' && atom ? atom.length : 9;
+}
+
+const addDot = (bytes: number, { replica }: Dot): number => bytes + byteLength(replica) + 12;
+const addCounter = (bytes: number, { path, dot }: Entry): number => addDot(bytes + byteLength(path) + 14, dot);
+
+function addOp(bytes: number, op: Op): number {
+  return bytes + byteLength(op.path) + 12 + (op.kind === CLEAR ? op.value.reduce(addCounter, 0) : atomBytes(op.value));
 }
 
 /** At least the encoded size of a delta, and the same figure on client and server. */
 export function changeBytes({ seen, ops }: Change): number {
-  let bytes = 20;
-  for (const dot of seen) bytes += byteLength(dot.replica) + 12;
-  for (const op of ops) {
-    bytes += byteLength(op.path) + 12;
-    if (op.kind !== CLEAR) bytes += atomBytes(op.value);
-    else for (const item of op.value) bytes += byteLength(item.path) + byteLength(item.replica) + 26;
-  }
-  return bytes;
+  return ops.reduce(addOp, seen.reduce(addDot, 20));
+}
+
+const addRoughDot = (bytes: number, { replica }: Dot): number => bytes + replica.length * 3 + 12;
+
+function addRoughEntry(bytes: number, { path, value }: Entry | Op): number {
+  const valueBytes = typeof value === 'string' ? value.length * 3 : value instanceof Uint8Array ? value.length : 12;
+  return bytes + 44 + path.length * 3 + valueBytes;
 }
 
 /** At least the encoded size of a document, without looking inside its text. */
-export function roughDocBytes(doc: Doc): number {
-  let bytes = 20 + doc.marks.length * 40;
-  for (const dot of doc.clock) bytes += dot.replica.length * 3 + 12;
-  for (const { path, value } of doc.entries) {
-    bytes += 44 + path.length * 3 + (typeof value === 'string' ? value.length * 3 : atomBytes(value));
-  }
-  return bytes;
+export function roughDocBytes({ clock, entries, marks }: Doc): number {
+  return entries.reduce(addRoughEntry, clock.reduce(addRoughDot, 20 + marks.length * 40));
+}
+
+/** At least what a delta adds to `roughDocBytes`. Each operation makes one entry, or marks in place of entries. */
+export function roughGrowth(delta: Delta): number {
+  return delta.ops.reduce(addRoughEntry, addRoughDot(0, delta));
 }
 
 /** A write that leaves less content than it found always passes, so that a full document can be mended. */

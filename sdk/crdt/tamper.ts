@@ -8,7 +8,8 @@ function collect(value: unknown, found: [given: Unfreezable, copy: Unfreezable][
   if (typeof value !== 'object' || !value) return;
   if (value instanceof Date) found.push([value, new Date(value)]);
   else if (value instanceof Uint8Array) found.push([value, value.slice()]);
-  else for (const item of Object.values(value)) collect(item, found);
+  else if (Array.isArray(value)) for (const item of value) collect(item, found);
+  else for (const key in value) collect((value as Record<string, unknown>)[key], found);
 }
 
 /** Returns a test of whether `value` has been changed since, or undefined if it cannot be. */

@@ -1,12 +1,19 @@
 const encoder = new TextEncoder();
-const NOT_ASCII = /[\u0080-\uffff]/;
+const LOW_SURROGATES = 0xdc00 >> 10;
 
 export function utf8(text: string): Uint8Array {
   return encoder.encode(text);
 }
 
+/** Of well-formed text as UTF-8. */
 export function byteLength(text: string): number {
-  return NOT_ASCII.test(text) ? utf8(text).length : text.length;
+  let bytes = text.length;
+  for (let index = 0; index < text.length; index++) {
+    const unit = text.charCodeAt(index);
+    // The first half of a surrogate pair pays for both.
+    if (unit > 0x7f && unit >> 10 !== LOW_SURROGATES) bytes += unit > 0x7ff ? 2 : 1;
+  }
+  return bytes;
 }
 
 export function base64url(bytes: Uint8Array): string {

@@ -91,7 +91,7 @@ function unpackValue(input: Unpacker, depth: number): unknown {
 
 /** A fresh value, frozen all the way down. */
 export function fromAtom(atom: Atom): unknown {
-  if (!(atom instanceof Uint8Array)) return atom;
+  if (typeof atom !== 'object' || !atom) return atom;
   const input = new Unpacker(atom);
   return input.end(unpackValue(input, 0));
 }
@@ -109,7 +109,10 @@ export function equal(a: unknown, b: unknown): boolean {
     }
     return true;
   }
-  if (!isRecord(a) || !isRecord(b)) return false;
+  return isRecord(a) && isRecord(b) && equalRecords(a, b);
+}
+
+function equalRecords(a: Record<string, unknown>, b: Record<string, unknown>): boolean {
   const keys = Object.keys(a);
   return keys.length === Object.keys(b).length && keys.every((key) => equal(a[key], getKey(b, key)));
 }

@@ -23,40 +23,52 @@ export interface Batch {
    * Holds the ids that the replica had before.
    */
   readonly former: readonly string[] | undefined;
+  /** The same writer's batch that this one takes back, if that was still unanswered. They are refused together. */
+  readonly undoes?: { readonly stamp: number } | undefined;
 }
+
+// A batch starts with one number, which holds two flags and the count of its writes.
+const HAS_FORMER = 1;
+const HAS_UNDOES = 2;
+const ONE_WRITE = 4;
 
 export function firstWrite(batch: Batch): Write {
   return batch.writes[0] as Write;
 }
 
 /** The size that `MAX_BATCH_BYTES` limits: at least the encoded size, and the same on client and server. */
-export function batchBytes({ writes }: Batch): number {
-  let bytes = 0;
-  for (const write of writes) bytes += byteLength(write.collection) + byteLength(write.id) + changeBytes(write);
-  return bytes;
+export function batchBytes(writes: readonly Write[]): number {
+  return writes.reduce(addWrite, 0);
+}
+
+function addWrite(bytes: number, write: Write): number {
+  return bytes + byteLength(write.collection) + byteLength(write.id) + changeBytes(write);
 }
 
 /** Stamps are written as their distance from `base`. */
-export function packBatch(out: Packer, { writes, former }: Batch, base: number): void {
-  out.put(writes.length * 2 + (former ? 1 : 0));
+export function packBatch(out: Packer, { writes, former, undoes }: Batch, base: number): void {
+  out.put(writes.length * ONE_WRITE + (former ? HAS_FORMER : 0) + (undoes ? HAS_UNDOES : 0));
   if (former) out.list(former, (replica) => out.word(replica));
-  for (const { collection, id, stamp, seen, ops } of writes) {
-    out.word(collection).put(id);
-    packChange(out.put(stamp - base), { seen, ops });
+  if (undoes) out.put(undoes.stamp - base);
+  for (const write of writes) {
+    out.word(write.collection).put(write.id);
+    packChange(out.put(write.stamp - base), write);
   }
 }
 
 export function unpackBatch(input: Unpacker, base: number): Batch {
   const header = input.natural();
-  const former = header % 2 ? input.list(() => input.word()) : undefined;
-  const writes: Write[] = [];
-  for (let left = header; left > 1; left -= 2) {
+  const former = header & HAS_FORMER ? input.list(() => input.word()) : undefined;
+  const undoes = header & HAS_UNDOES ? { stamp: base + input.integer() } : undefined;
+  let last = 0;
+  const count = Math.floor(header / ONE_WRITE);
+  const writes = input.list((): Write => {
     const collection = input.word();
     const id = input.text();
     const stamp = base + input.integer();
-    if (!Number.isSafeInteger(stamp) || stamp <= (writes.at(-1)?.stamp ?? 0)) malformed('stamps must rise');
+    last = Number.isSafeInteger(stamp) && stamp > last ? stamp : malformed('stamps must rise');
     const { seen, ops } = unpackChange(input);
-    writes.push({ collection, id, stamp, seen, ops });
-  }
-  return writes.length > 0 ? { writes, former } : malformed('an empty batch');
+    return { collection, id, stamp, seen, ops };
+  }, count);
+  return writes.length > 0 ? { writes, former, undoes } : malformed('an empty batch');
 }

@@ -1,5 +1,4 @@
-import { type Doc, EMPTY, exists } from '../crdt/document.ts';
-import type { Edit } from '../crdt/edit.ts';
+import { EMPTY, exists } from '../crdt/document.ts';
 import { fail } from '../crdt/errors.ts';
 import type { Fields } from '../crdt/field.ts';
 import { checkId } from '../crdt/limits.ts';
@@ -19,7 +18,7 @@ import type { Cancel } from './platform.ts';
 import { createQuery, type Query, type QueryOptions } from './query.ts';
 import type { Reader } from './reader.ts';
 import { WriteHandle, type WriteResult } from './transaction.ts';
-import type { Writer } from './writer.ts';
+import type { Changer, Writer } from './writer.ts';
 
 /** Reads and writes are synchronous. A write that throws changes nothing. */
 export interface Collection<F extends Fields = Fields> {
@@ -53,7 +52,7 @@ export function createCollection(reader: Reader, writer: Writer): Collection {
   const { table, schema } = reader;
   reader.inTransaction = () => writer.inTransaction;
   const everything = createQuery(reader);
-  const write = (id: string, change: (edit: Edit, view: Doc) => void): WriteResult =>
+  const write = (id: string, change: Changer): WriteResult =>
     new WriteHandle(writer.write(table, checkId(id), change), id);
   const put = (id: string, values: unknown): WriteResult =>
     write(id, (edit) => replaceDocument(schema, edit, id, values));
@@ -84,7 +83,7 @@ export function createCollection(reader: Reader, writer: Writer): Collection {
     isPending: (id) => !!table.slots.get(id)?.pending.length,
     peek<T>(id: string, read: (draft: StructDraft<Fields>) => T) {
       let result: T | undefined;
-      writer.inspect(table, id, (edit, view) => {
+      writer.inspect(table.slots.get(id), (edit, view) => {
         if (exists(view)) result = read(schema.root.draft(edit, ''));
       });
       return result;

@@ -8,6 +8,7 @@ import {
   encodeRejections,
   encodeSetAside,
   encodeWrites,
+  inPages,
 } from './events.ts';
 import type { Cancel, Platform } from './platform.ts';
 import type { State } from './state.ts';
@@ -17,18 +18,13 @@ const RECORD_BYTES = 200;
 const SLACK_BYTES = 32 * 1024;
 /** Lets a burst of commits end first. */
 const DELAY_MS = 200;
-const PAGE_ITEMS = 500;
 /** Pages encoded between two chances for the page to draw. */
 const PAGES_PER_TURN = 4;
 
 const bytesOf = (parts: readonly Uint8Array[]): number => parts.reduce((all, part) => all + part.length, RECORD_BYTES);
 
 function pages<T>(items: readonly T[], encode: (page: T[]) => Uint8Array): (() => Uint8Array)[] {
-  const count = Math.ceil(items.length / PAGE_ITEMS);
-  return Array.from(
-    { length: count },
-    (_, index) => () => encode(items.slice(index * PAGE_ITEMS, (index + 1) * PAGE_ITEMS)),
-  );
+  return inPages(items).map((page) => () => encode(page));
 }
 
 /** Takes the state as it is now. Documents are immutable, so they can be encoded later. */
@@ -37,7 +33,7 @@ function capture(state: State): { parts: Uint8Array[]; rest: (() => Uint8Array)[
   for (const { collection, id, confirmed, revision, pass } of state.slots()) {
     if (revision) documents.push({ collection, id, doc: confirmed, revision, pass });
   }
-  const batches = [...state.outbox.values()].map(({ writes, former, writer }) => ({ writes, former, writer }));
+  const batches = state.outbox.all().map((batch) => ({ ...batch }));
   return {
     parts: [encodeMeta(state.meta), encodeSetAside(state.setAside), encodeRejections(state.rejections)],
     rest: [...pages(documents, encodeDocuments), ...pages(batches, encodeWrites)],

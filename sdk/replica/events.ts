@@ -3,12 +3,12 @@
 import { packDoc, unpackDoc } from '../crdt/encoding.ts';
 import { fail } from '../crdt/errors.ts';
 import { malformed, Packer, Unpacker } from '../crdt/pack.ts';
-import { firstWrite, packBatch, unpackBatch } from '../protocol/batch.ts';
+import { type Batch, firstWrite, packBatch, unpackBatch } from '../protocol/batch.ts';
 import { unpackErrorCode } from '../protocol/items.ts';
 import { decodeReply, type Reply } from '../protocol/replies.ts';
 import { applyReply } from './incoming.ts';
+import type { PendingBatch } from './pending.ts';
 import type { KeptDoc, Meta, Rejection, State } from './state.ts';
-import type { PendingBatch } from './table.ts';
 
 export const LOG_FORMAT = 1;
 
@@ -23,6 +23,8 @@ const DOCUMENTS = 6;
 const SET_ASIDE = 7;
 const REJECTIONS = 8;
 
+const PAGE_ITEMS = 500;
+
 export interface LogEvent {
   readonly bytes: Uint8Array;
   /** Where set, the same as folding `bytes`, without decoding them again. */
@@ -36,7 +38,13 @@ export interface ConfirmedDoc extends KeptDoc {
 
 const begin = (type: number): Packer => new Packer().put(LOG_FORMAT).put(type);
 
-export function encodeWrites(batches: readonly Omit<PendingBatch, 'bytes'>[]): Uint8Array {
+/** Splits a long list, so that each part is encoded in little time and memory. */
+export function inPages<T>(items: readonly T[]): T[][] {
+  const page = (_: unknown, index: number): T[] => items.slice(index * PAGE_ITEMS, (index + 1) * PAGE_ITEMS);
+  return Array.from({ length: Math.ceil(items.length / PAGE_ITEMS) }, page);
+}
+
+export function encodeWrites(batches: readonly Pick<PendingBatch, keyof Batch | 'writer'>[]): Uint8Array {
   const out = begin(WRITES);
   let base = 0;
   for (const batch of batches) {
@@ -143,14 +151,14 @@ export function fold(state: State, bytes: Uint8Array): void {
       }
       break;
     case SET_ASIDE:
-      state.setAside = input.list(() => unpackKept(input));
+      state.setAside = [...input.list(unpackKept)];
       break;
     case REJECTIONS:
       state.rejections = input.list(() => ({
         stamp: input.stamp(),
         code: unpackErrorCode(input),
         message: input.text(),
-        documents: input.list(() => unpackKept(input)),
+        documents: input.list(unpackKept),
       }));
       break;
     default:

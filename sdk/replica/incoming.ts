@@ -19,9 +19,10 @@ import {
 } from '../protocol/replies.ts';
 import { groupOf, ownerOf, partitionOf, type RingTable } from '../protocol/ring.ts';
 import { parseScope } from '../protocol/scope.ts';
+import * as stage from './pending.ts';
+import { applyPending, type PendingBatch } from './pending.ts';
 import type { KeptDoc, State, VnodeState } from './state.ts';
-import * as stage from './table.ts';
-import { applyPending, type PendingBatch, type Slot, SUSPECT } from './table.ts';
+import { type Slot, SUSPECT } from './table.ts';
 
 function renewId(state: State): void {
   state.meta.needsNewId = true;

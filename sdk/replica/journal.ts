@@ -4,18 +4,20 @@ import { asError, RingsyncError } from '../crdt/errors.ts';
 import { firstWrite } from '../protocol/batch.ts';
 import type { Log, LogRecord } from '../storage/port.ts';
 import { Compactor } from './compactor.ts';
-import { encodeWrites, fold, type LogEvent } from './events.ts';
+import { encodeWrites, fold, inPages, type LogEvent } from './events.ts';
 import { Listeners } from './listeners.ts';
+import { decide, type PendingBatch } from './pending.ts';
 import type { Platform } from './platform.ts';
-import { errorOf, reissue, State } from './state.ts';
-import { applyPending } from './table.ts';
-import { type Deferred, deferred, type Transaction } from './transaction.ts';
+import { errorOf, State } from './state.ts';
+import { type Deferred, deferred } from './transaction.ts';
+import { type Conditions, Unsaved } from './unsaved.ts';
 
 /** What a tab posts after a commit. */
 export const LOG_GREW = 'log';
 
 export class Journal {
   readonly state = new State();
+  readonly unsaved = new Unsaved();
   /** After each commit or read, whether it worked or not. */
   readonly settled = new Listeners();
   /** Everything that was waiting to be committed has been dropped. */
@@ -25,11 +27,9 @@ export class Journal {
   readonly #log: Log;
   readonly #compactor: Compactor;
   #seq = 0;
-  /** In order. The first ones may be in a commit that is under way. */
-  #unsaved: Transaction[] = [];
   #events: LogEvent[] = [];
-  /** This tab's transactions that are in the outbox, by the first stamp of each batch. */
-  readonly #waiting = new Map<number, Transaction>();
+  /** Batches that a snapshot has replaced with copies, by their first stamp. Promises still follow the originals. */
+  readonly #replaced = new Map<number, PendingBatch>();
   /** The round that is under way, and the one that is due after it. */
   #current: Deferred | undefined;
   #next: Deferred | undefined;
@@ -37,16 +37,19 @@ export class Journal {
   constructor(log: Log, platform: Platform) {
     this.#log = log;
     this.#compactor = new Compactor(this.state, platform);
-    this.state.answered.add((batch, error) => this.#answer(firstWrite(batch).stamp, error));
+    this.state.answered.add((batch, error) => {
+      decide(batch, error);
+      if (this.#replaced.size > 0) this.#answerReplaced(firstWrite(batch).stamp, error);
+    });
   }
 
-  /** Transactions and batches that no vnode has answered. */
+  /** Batches that no vnode has answered. */
   get pending(): number {
-    return this.state.outbox.size + this.#unsaved.length;
+    return this.state.outbox.size + this.unsaved.batches.length;
   }
 
-  submit(transaction: Transaction): void {
-    this.#unsaved.push(transaction);
+  submit(batches: readonly PendingBatch[], conditions: Conditions | undefined): void {
+    this.unsaved.add(batches, conditions);
     this.refresh();
   }
 
@@ -75,7 +78,7 @@ export class Journal {
     this.closed ??= reason;
     this.#compactor.stop();
     this.#dropAll(reason);
-    for (const stamp of this.#waiting.keys()) this.#answer(stamp, reason);
+    for (const batch of [...this.state.outbox.all(), ...this.#replaced.values()]) decide(batch, reason);
   }
 
   async #run(): Promise<void> {
@@ -86,7 +89,7 @@ export class Journal {
       let failure: RingsyncError | undefined;
       try {
         if (this.closed) throw this.closed;
-        if (this.#unsaved.length + this.#events.length > 0) await this.#commit();
+        if (this.unsaved.batches.length + this.#events.length > 0) await this.#commit();
         else this.#foldTail(await this.#log.read(this.#seq));
       } catch (error) {
         failure = asError(error, 'storage', 'The local database failed');
@@ -101,34 +104,28 @@ export class Journal {
 
   async #commit(): Promise<void> {
     const { state } = this;
-    let transactions: Transaction[] = [];
+    let batches: PendingBatch[] = [];
     let events: LogEvent[] = [];
     let parts: Uint8Array[] = [];
     await this.#log.append(this.#seq, (tail) => {
       this.#foldTail(tail);
-      transactions = this.#unsaved.slice();
+      batches = this.unsaved.batches.slice();
       events = this.#events.slice();
-      parts = events.map((event) => event.bytes);
       // Writes come first, so that an event in the same record which changes the replica's id covers them too.
-      if (transactions.length > 0) parts.unshift(encodeWrites(transactions.flatMap((item) => item.batches)));
+      parts = inPages(batches).map(encodeWrites);
+      for (const event of events) parts.push(event.bytes);
       return parts;
     });
     if (this.closed) return;
-    this.#unsaved.splice(0, transactions.length);
+    this.unsaved.batches.splice(0, batches.length);
     this.#events.splice(0, events.length);
-    for (const transaction of transactions) {
-      for (const batch of transaction.batches) {
-        this.#waiting.set(firstWrite(batch).stamp, transaction);
-        state.enqueue(batch);
-      }
-      transaction.markSaved();
-    }
+    for (const batch of batches) state.enqueue(batch);
     for (const event of events) {
       if (event.fold) event.fold(state);
       else fold(state, event.bytes);
     }
     this.#compactor.count({ seq: ++this.#seq, parts });
-    this.#rebase();
+    this.unsaved.rebase(this.state);
     this.#log.post(LOG_GREW);
     this.#compactor.consider(this.#log, () => this.#seq);
   }
@@ -137,6 +134,7 @@ export class Journal {
     if (this.closed) throw this.closed;
     for (const record of tail) {
       if (record.seq <= this.#seq) continue;
+      if (record.snapshot) this.#keepOriginals();
       try {
         for (const part of record.parts) fold(this.state, part);
       } catch (error) {
@@ -154,51 +152,33 @@ export class Journal {
       this.#compactor.count(record);
       if (record.snapshot) this.#reconcile();
     }
-    if (tail.length > 0) this.#rebase();
+    if (tail.length > 0) this.unsaved.rebase(this.state);
+  }
+
+  #keepOriginals(): void {
+    for (const batch of this.state.outbox.all()) {
+      const { stamp } = firstWrite(batch);
+      if (!this.#replaced.has(stamp)) this.#replaced.set(stamp, batch);
+    }
   }
 
   /** The answers that a snapshot has swallowed still have to reach their promises. */
   #reconcile(): void {
     const { outbox, rejections } = this.state;
-    for (const stamp of this.#waiting.keys()) {
+    for (const stamp of this.#replaced.keys()) {
       const rejection = rejections.find((item) => item.stamp === stamp);
-      if (!outbox.has(stamp)) this.#answer(stamp, rejection && errorOf(rejection));
+      if (!outbox.get(stamp)) this.#answerReplaced(stamp, rejection && errorOf(rejection));
     }
   }
 
-  /** Puts the unsaved writes after all that the log holds. Their stamps and replica are final only once committed. */
-  #rebase(): void {
-    const { replica, meta } = this.state;
-    let last = meta.lastStamp;
-    this.#unsaved = this.#unsaved.filter((transaction) => {
-      for (const write of transaction.writes) {
-        if (write.stamp <= last) {
-          write.stamp = last + 1;
-          write.slot.changed();
-        }
-        last = write.stamp;
-      }
-      for (const batch of transaction.batches) if (batch.writes[0]?.replica !== replica) reissue(batch, replica);
-      try {
-        for (const [write, conditions] of transaction.conditions ?? []) {
-          const { confirmed, pending } = write.slot;
-          const { entries } = pending.slice(0, pending.indexOf(write) + 1).reduce(applyPending, confirmed);
-          for (const check of conditions) check(entries);
-        }
-      } catch (error) {
-        transaction.abort(error);
-      }
-      return !transaction.error;
-    });
-  }
-
-  #answer(stamp: number, error: RingsyncError | undefined): void {
-    this.#waiting.get(stamp)?.markAnswered(error);
-    this.#waiting.delete(stamp);
+  #answerReplaced(stamp: number, error: RingsyncError | undefined): void {
+    const original = this.#replaced.get(stamp);
+    if (original) decide(original, error);
+    this.#replaced.delete(stamp);
   }
 
   #dropAll(reason: RingsyncError): void {
-    for (const transaction of this.#unsaved.splice(0)) transaction.abort(reason);
+    this.unsaved.dropAll(reason);
     this.#events = [];
     const next = this.#next;
     this.#next = undefined;

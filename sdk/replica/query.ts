@@ -33,6 +33,8 @@ function refuse(problem: string): never {
   return fail('invalid_value', `A query ${problem}.`);
 }
 
+const byId = (a: Document, b: Document): number => compare(a.id, b.id);
+
 function compileOrder(reader: Reader, orderBy: unknown): (a: Document, b: Document) => number {
   if (!isRecord(orderBy)) refuse("takes an orderBy such as { votes: 'desc' }");
   const keys = Object.entries(orderBy).flatMap(([name, direction]) => {
@@ -40,12 +42,13 @@ function compileOrder(reader: Reader, orderBy: unknown): (a: Document, b: Docume
     if (direction === undefined) return [];
     return { name, sign: direction === 'asc' ? 1 : direction === 'desc' ? -1 : refuse("orders by 'asc' or 'desc'") };
   });
+  if (keys.length === 0) return byId;
   return (a, b) => {
     for (const { name, sign } of keys) {
       const order = compareValues(a[name], b[name]);
       if (order) return order * sign;
     }
-    return compare(a.id, b.id);
+    return byId(a, b);
   };
 }
 

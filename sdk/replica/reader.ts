@@ -88,7 +88,7 @@ export class Reader {
   /** Brings the live queries up to date, and tells nobody yet. */
   settle(): void {
     const { changed } = this.table;
-    if (changed.size === 0) return;
+    if (changed.length === 0) return;
     if (this.watchers.size + this.#subscribers.size > 0) {
       for (const slot of changed) {
         if (this.watchers.size > 0) this.read(slot);

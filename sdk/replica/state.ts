@@ -3,12 +3,14 @@
 import { type Doc, EMPTY } from '../crdt/document.ts';
 import { type ErrorCode, RingsyncError } from '../crdt/errors.ts';
 import { roughDocBytes } from '../crdt/size.ts';
-import { type Address, type Batch, batchBytes, firstWrite } from '../protocol/batch.ts';
+import type { Address, Batch } from '../protocol/batch.ts';
 import { replicaIdOf } from '../protocol/handshake.ts';
 import type { RingTable } from '../protocol/ring.ts';
 import type { Cursor, ScopeKey } from '../protocol/scope.ts';
 import { Listeners } from './listeners.ts';
-import { type PendingBatch, type PendingWrite, SAVED, type Slot, Table, UNSAVED } from './table.ts';
+import { Outbox } from './outbox.ts';
+import { type PendingBatch, pendingBatch, pendingWrite, reissue, SAVED, UNSAVED } from './pending.ts';
+import { type Slot, Table } from './table.ts';
 
 export interface ScopeState {
   cursor: Cursor;
@@ -74,8 +76,7 @@ export class State {
   meta = initialMeta();
   replica = '';
   readonly tables = new Map<string, Table>();
-  /** By first stamp, in order. */
-  readonly outbox = new Map<number, PendingBatch>();
+  outbox = new Outbox();
   rejections: readonly Rejection[] = [];
   /** Documents that the server once confirmed and no longer has. */
   setAside: KeptDoc[] = [];
@@ -104,7 +105,7 @@ export class State {
   restart(meta = initialMeta()): void {
     this.meta = meta;
     this.replica = replicaIdOf(meta.secret);
-    this.outbox.clear();
+    this.outbox = new Outbox();
     this.rejections = [];
     this.setAside = [];
     for (const slot of this.slots()) {
@@ -125,17 +126,16 @@ export class State {
   }
 
   /** Takes in a batch that the log holds and this tab did not write. */
-  adopt(batch: Batch, writer: string): void {
+  adopt({ writes, former, undoes }: Batch, writer: string): void {
     const { replica } = this;
-    const { former } = batch;
-    const writes = batch.writes.map(({ collection, id, stamp, seen, ops }) => {
+    const pending = writes.map(({ collection, id, stamp, seen, ops }) => {
       const slot = this.table(collection).slot(id);
-      const write: PendingWrite = { collection, id, stamp, replica, seen, ops, slot, former, stage: SAVED };
+      const write = pendingWrite(slot, { replica, stamp, seen, ops }, former, SAVED);
       slot.addPending(write);
       slot.changed();
       return write;
     });
-    this.enqueue({ writes, former, writer, bytes: batchBytes(batch) });
+    this.enqueue(pendingBatch(pending, former, undoes, writer));
   }
 
   enqueue(batch: PendingBatch): void {
@@ -143,13 +143,15 @@ export class State {
       write.stage = SAVED;
       this.meta.lastStamp = Math.max(this.meta.lastStamp, write.stamp);
     }
-    this.outbox.set(firstWrite(batch).stamp, batch);
+    this.outbox.add(batch);
     this.weight += batch.bytes * 2;
+    batch.isSaved = true;
+    batch.progressed?.();
     this.queued.emit(batch);
   }
 
   dequeue(batch: PendingBatch, rejection?: Rejection): void {
-    this.outbox.delete(firstWrite(batch).stamp);
+    this.outbox.answered();
     this.weight -= batch.bytes * 2;
     if (rejection) this.rejections = [...this.rejections, rejection];
     this.answered.emit(batch, rejection && errorOf(rejection));
@@ -165,7 +167,7 @@ export class State {
   takeId(secret: string): void {
     Object.assign(this.meta, { secret, needsNewId: false });
     this.replica = replicaIdOf(secret);
-    for (const batch of this.outbox.values()) reissue(batch, this.replica);
+    for (const batch of this.outbox.all()) reissue(batch, this.replica);
     this.nextGeneration();
   }
 
@@ -177,13 +179,4 @@ export class State {
 
 export function errorOf({ code, message }: Rejection): RingsyncError {
   return new RingsyncError(code, message);
-}
-
-export function reissue(batch: PendingBatch, replica: string): void {
-  batch.former = [...(batch.former ?? []), (batch.writes[0] as PendingWrite).replica];
-  for (const write of batch.writes) {
-    write.replica = replica;
-    write.former = batch.former;
-    write.slot.changed();
-  }
 }

@@ -1,32 +1,8 @@
 /** One collection's documents in memory: what a vnode has confirmed, and the writes that wait on top of it. */
 
-import { apply, type Delta, refit } from '../crdt/apply.ts';
 import { type Doc, EMPTY, NONE } from '../crdt/document.ts';
-import type { Address, Batch, Write } from '../protocol/batch.ts';
-
-/** A write in the outbox, or on its way there. */
-export interface PendingWrite extends Write, Delta {
-  stamp: number;
-  replica: string;
-  readonly slot: Slot;
-  /** As for a batch. */
-  former: readonly string[] | undefined;
-  stage: Stage;
-}
-
-export const UNSAVED = 0;
-export const SAVED = 1;
-export const ACCEPTED = 2;
-export const DROPPED = 3;
-export type Stage = typeof UNSAVED | typeof SAVED | typeof ACCEPTED | typeof DROPPED;
-
-export interface PendingBatch extends Batch {
-  readonly writes: readonly PendingWrite[];
-  former: readonly string[] | undefined;
-  /** The opening of the database that wrote it. */
-  readonly writer: string;
-  readonly bytes: number;
-}
+import type { Address } from '../protocol/batch.ts';
+import { ACCEPTED, applyPending, type PendingWrite, UNSAVED } from './pending.ts';
 
 /** In place of a revision: the vnode has lost history, and may or may not still have this document. */
 export const SUSPECT = -1;
@@ -43,9 +19,13 @@ export class Slot implements Address {
   pending: readonly PendingWrite[] = NONE;
   /** `confirmed` with `pending` applied, or undefined until somebody asks. */
   knownView: Doc | undefined = EMPTY;
+  /** The view can surely grow by this many bytes. Spares most writes a look at the whole document. */
+  room = 0;
   /** For the reading layer: how the document last read, and from which view. */
   value: unknown;
   valueView: Doc = EMPTY;
+  /** Whether it is in its table's `changed`. */
+  isChanged = false;
 
   constructor(table: Table, id: string) {
     this.table = table;
@@ -77,13 +57,11 @@ export class Slot implements Address {
   /** Call after changing `confirmed` or `pending`, with the new view if it is known. */
   changed(view?: Doc): void {
     this.knownView = view;
+    if (!view) this.room = 0;
     this.table.version++;
-    this.table.changed.add(this);
+    if (!this.isChanged) this.table.changed.push(this);
+    this.isChanged = true;
   }
-}
-
-export function applyPending(doc: Doc, write: PendingWrite): Doc {
-  return apply(doc, write.former ? refit(doc, write, write.former) : write);
 }
 
 type KeyOf = (id: string) => string;
@@ -92,7 +70,7 @@ export class Table {
   readonly name: string;
   readonly slots = new Map<string, Slot>();
   /** Since the reading layer last looked. */
-  readonly changed = new Set<Slot>();
+  readonly changed: Slot[] = [];
   /** Rises with every change. */
   version = 0;
   readonly #indexes = new Map<KeyOf, Map<string, Set<Slot>>>();
@@ -124,7 +102,8 @@ export class Table {
 
   /** Starts a new round of changes, and lets go of the slots that hold nothing: a replica keeps no tombstones. */
   forgetChanges(): void {
-    for (const slot of this.changed) {
+    for (let slot = this.changed.pop(); slot; slot = this.changed.pop()) {
+      slot.isChanged = false;
       if (slot.confirmed !== EMPTY || slot.pending.length > 0) continue;
       this.slots.delete(slot.id);
       for (const [keyOf, index] of this.#indexes) {
@@ -132,7 +111,6 @@ export class Table {
         if (peers?.delete(slot) && peers.size === 0) index.delete(keyOf(slot.id));
       }
     }
-    this.changed.clear();
   }
 }
 

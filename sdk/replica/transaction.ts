@@ -1,8 +1,6 @@
-/** A transaction's way from memory to the log to its vnodes, and the promises that follow it. */
+/** The promises that follow a transaction from memory to the log to its vnodes. */
 
-import type { Condition } from '../crdt/edit.ts';
-import type { RingsyncError } from '../crdt/errors.ts';
-import { DROPPED, type PendingBatch, type PendingWrite } from './table.ts';
+import type { PendingBatch } from './pending.ts';
 
 export interface Commit {
   /** Resolves when the change is in local storage. */
@@ -30,66 +28,57 @@ export function deferred(): Deferred {
   return { promise, settle };
 }
 
+/**
+ * Its batches hold the progress, and know of it only once somebody has asked for a promise. Most callers never do,
+ * and then a write that waits in the outbox keeps no transaction alive.
+ */
 export class Transaction {
-  readonly writes: PendingWrite[] = [];
-  /** One for each group. */
-  batches: readonly PendingBatch[] = [];
-  conditions: Map<PendingWrite, readonly Condition[]> | undefined;
-  error: unknown;
-  #isSaved = false;
-  #unanswered = 0;
-  // Most callers never look, so the promises are made on demand.
-  #saved: Deferred | undefined;
-  #synced: Deferred | undefined;
+  /** One for each group. Undefined until it has ended. */
+  batches: readonly PendingBatch[] | undefined;
+  #thrown: unknown;
+  /** How many of the first batches are known to be decided. */
+  #decided = 0;
+  #promises: { readonly saved: Deferred; readonly synced: Deferred } | undefined;
 
   get saved(): Promise<void> {
-    this.#saved ??= deferred();
-    this.#settle();
-    return this.#saved.promise;
+    return this.#watched().saved.promise;
   }
 
   get synced(): Promise<void> {
-    this.#synced ??= deferred();
-    this.#settle();
-    return this.#synced.promise;
+    return this.#watched().synced.promise;
   }
 
-  markSaved(): void {
-    this.#isSaved = true;
-    this.#unanswered = this.batches.length;
-    this.#settle();
+  get error(): unknown {
+    return this.#thrown ?? this.batches?.find((batch) => batch.error)?.error;
   }
 
-  markAnswered(error: RingsyncError | undefined): void {
-    this.#unanswered--;
-    this.error ??= error;
-    this.#settle();
+  /** `thrown` is why it has come to nothing, if it has. */
+  end(batches: readonly PendingBatch[], thrown?: unknown): void {
+    this.batches = batches;
+    this.#thrown = thrown;
+    if (this.#promises) this.#watch();
   }
 
-  /** Takes the unsaved writes from `start` on out of the views. */
-  rollBack(start = 0): void {
-    const dropped = this.writes.splice(start);
-    for (const write of dropped) {
-      write.stage = DROPPED;
-      this.conditions?.delete(write);
+  #watched(): { readonly saved: Deferred; readonly synced: Deferred } {
+    if (!this.#promises) {
+      this.#promises = { saved: deferred(), synced: deferred() };
+      this.#watch();
     }
-    for (const slot of new Set(dropped.map((write) => write.slot))) {
-      slot.prunePending();
-      slot.changed();
-    }
+    return this.#promises;
   }
 
-  /** Ends a transaction that will never be saved. */
-  abort(error: unknown): void {
-    this.rollBack();
-    this.error = error ?? new Error('The transaction was aborted.');
-    this.#settle();
-  }
-
-  #settle(): void {
-    if (this.#isSaved) this.#saved?.settle();
-    else if (this.error) this.#saved?.settle(this.error);
-    if (this.#isSaved ? this.#unanswered === 0 : this.error) this.#synced?.settle(this.error);
+  #watch(): void {
+    const { batches } = this;
+    if (!batches) return;
+    const settle = (): void => {
+      // The batches are saved or dropped together, and in order.
+      const last = batches.at(-1);
+      if (!last || last.isSaved || last.isDecided) this.#promises?.saved.settle(last?.isSaved ? undefined : this.error);
+      while (batches[this.#decided]?.isDecided) this.#decided++;
+      if (this.#decided === batches.length) this.#promises?.synced.settle(this.error);
+    };
+    for (const batch of batches) batch.progressed = settle;
+    settle();
   }
 }
 

@@ -6,6 +6,7 @@ import { fail, RingsyncError } from '../crdt/errors.ts';
 import { isUntouched, revert } from '../crdt/field.ts';
 import { createDocument, deleteDocument } from '../schema/documents.ts';
 import { collectionOf, type Schema } from '../schema/schema.ts';
+import { applyPending } from './pending.ts';
 import type { Transaction } from './transaction.ts';
 import type { Step, Writer } from './writer.ts';
 
@@ -14,6 +15,10 @@ const DEPTH = 100;
 interface Done {
   readonly transaction: Transaction;
   readonly steps: readonly Step[];
+}
+
+function trim(stack: Done[]): void {
+  stack.splice(0, stack.length - DEPTH);
 }
 
 export class UndoHistory {
@@ -33,22 +38,27 @@ export class UndoHistory {
     const isOrdinary = !this.#target;
     this.#target = undefined;
     if (steps.length === 0) return;
-    if (isOrdinary) this.redoable.length = 0;
-    if (stack.push({ transaction, steps }) > DEPTH) stack.shift();
+    if (isOrdinary && this.redoable.length > 0) this.redoable.length = 0;
+    // Trimmed in bulk, which is far cheaper than a shift for each write.
+    if (stack.push({ transaction, steps }) > DEPTH * 1.5) trim(stack);
   }
 
   /** Takes back the latest transaction of `from` that can be, and drops those above it. */
   travel(writer: Writer, from: Done[], to: Done[]): Transaction | undefined {
     if (writer.inTransaction) fail('invalid_value', 'Undo and redo cannot be part of a transaction.');
+    trim(from);
     for (let done = from.pop(); done; done = from.pop()) {
       if (done.transaction.error) continue;
       const steps = done.steps.toReversed();
+      const takeBack = (): void => {
+        for (const step of steps) {
+          writer.write(step.write.slot.table, step.write.id, (edit, view) => this.#revert(step, edit, view));
+        }
+      };
       this.#target = to;
       try {
-        const transaction = writer.transact(() => {
-          for (const step of steps) writer.write(step.table, step.id, (edit, view) => this.#revert(step, edit, view));
-        }, true);
-        if (transaction.writes.length > 0) return transaction;
+        const transaction = writer.transact(takeBack, true, done.transaction.batches);
+        if (transaction.batches?.length) return transaction;
       } catch (error) {
         this.#target = undefined;
         if (!(error instanceof RingsyncError) || error.code === 'closed' || error.code === 'storage') throw error;
@@ -57,8 +67,9 @@ export class UndoHistory {
     return undefined;
   }
 
-  #revert({ table, before, after }: Step, edit: Edit, view: Doc): void {
-    const { root } = collectionOf(this.#schema, table.name);
+  #revert({ write, before }: Step, edit: Edit, view: Doc): void {
+    const after = applyPending(before, write);
+    const { root } = collectionOf(this.#schema, write.collection);
     // Somebody else has deleted it since, or made it anew.
     if (exists(view) !== exists(after)) return;
     if (!exists(before) && isUntouched(root, edit, '', after.entries)) deleteDocument(edit);

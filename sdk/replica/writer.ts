@@ -1,30 +1,34 @@
 /** Turns the application's calls into deltas and transactions. A write shows at once, and is saved afterwards. */
 
-import { type Doc, EMPTY, stampOf } from '../crdt/document.ts';
-import { checkSynchronous, Edit, nextStamp } from '../crdt/edit.ts';
+import { type Doc, EMPTY, NONE, stampOf } from '../crdt/document.ts';
+import { type Condition, checkSynchronous, Edit, nextStamp } from '../crdt/edit.ts';
 import { fail, type RingsyncError } from '../crdt/errors.ts';
-import { checkLimit, MAX_BATCH_BYTES } from '../crdt/limits.ts';
-import { checkDocumentSize } from '../crdt/size.ts';
-import { batchBytes } from '../protocol/batch.ts';
+import { checkLimit, MAX_BATCH_BYTES, MAX_DOCUMENT_BYTES } from '../crdt/limits.ts';
+import { checkDocumentSize, roughDocBytes, roughGrowth } from '../crdt/size.ts';
+import { firstWrite } from '../protocol/batch.ts';
 import { groupOf } from '../protocol/ring.ts';
 import type { Journal } from './journal.ts';
+import { type PendingBatch, type PendingWrite, pendingBatch, pendingWrite, rollBack, UNSAVED } from './pending.ts';
 import type { Platform } from './platform.ts';
-import { type PendingBatch, type PendingWrite, SUSPECT, type Table, UNSAVED } from './table.ts';
+import { type Slot, SUSPECT, type Table } from './table.ts';
 import { Transaction } from './transaction.ts';
 
-/** What one write did to a document's view. */
+/** A write, and the view that it was made on. */
 export interface Step {
-  readonly table: Table;
-  readonly id: string;
+  readonly write: PendingWrite;
   readonly before: Doc;
-  readonly after: Doc;
 }
+
+export type Changer = (edit: Edit, view: Doc) => void;
 
 interface Open {
   readonly transaction: Transaction;
   readonly steps: Step[];
   readonly acrossGroups: boolean;
+  conditions: Map<PendingWrite, readonly Condition[]> | undefined;
 }
+
+const writeOf = (step: Step): PendingWrite => step.write;
 
 export class Writer {
   /** Names this opening of the database, to the other tabs and in the vnodes' receipts. */
@@ -36,7 +40,6 @@ export class Writer {
   readonly #done: (transaction: Transaction, steps: Step[]) => void;
   #open: Open | undefined;
   #isEditing = false;
-  #lastStamp = 0;
 
   /** `done` is told of each transaction that has ended, with no steps if it changed nothing. */
   constructor(journal: Journal, platform: Platform, done: (transaction: Transaction, steps: Step[]) => void) {
@@ -55,28 +58,30 @@ export class Writer {
     return this.#stamp(EMPTY).toString(36).padStart(11, '0') + this.#platform.token(9);
   }
 
-  /** Inside another transaction, `work` joins that one, and a throw takes back only its own writes. */
-  transact(work: () => unknown, acrossGroups = false): Transaction {
+  /**
+   * Inside another transaction, `work` joins that one, and a throw takes back only its own writes. `undone` holds the
+   * batches that it takes back.
+   */
+  transact(work: (open: Open) => unknown, acrossGroups = false, undone: readonly PendingBatch[] = NONE): Transaction {
     const refusal = this.#journal.closed ?? this.refusal;
     if (refusal) fail(refusal.code, refusal.message);
     if (this.#isEditing)
       fail('invalid_value', 'A change function may use only its draft. Wrap both writes in transact.');
     const outer = this.#open;
-    const open = outer ?? { transaction: new Transaction(), steps: [], acrossGroups };
+    const open = outer ?? { transaction: new Transaction(), steps: [], acrossGroups, conditions: undefined };
     const { transaction, steps } = open;
     const start = steps.length;
     this.#open = open;
     try {
-      checkSynchronous(work());
+      checkSynchronous(work(open));
       if (outer) return transaction;
-      transaction.batches = this.#batches(open);
-      if (steps.length > 0) this.#journal.submit(transaction);
-      else transaction.markSaved();
+      const batches = this.#batches(open, undone);
+      if (batches.length > 0) this.#journal.submit(batches, open.conditions);
+      transaction.end(batches);
       return transaction;
     } catch (error) {
-      steps.length = start;
-      if (outer) transaction.rollBack(start);
-      else transaction.abort(error);
+      rollBack(steps.splice(start).map(writeOf));
+      if (!outer) transaction.end(NONE, error || new Error('The transaction was aborted.'));
       throw error;
     } finally {
       this.#open = outer;
@@ -85,48 +90,12 @@ export class Writer {
   }
 
   /** One delta to one document, made by `change`. */
-  write(table: Table, id: string, change: (edit: Edit, view: Doc) => void): Transaction {
-    return this.transact(() => {
-      const { transaction, steps, acrossGroups } = this.#open as Open;
-      const { edit, view } = this.inspect(table, id, change);
-      if (edit.ops.length === 0) return;
-      const first = steps[0];
-      if (first && !acrossGroups && groupOf(first.id) !== groupOf(id)) {
-        fail(
-          'invalid_value',
-          'A transaction is atomic within one group. Give its ids one prefix, or pass { acrossGroups: true }.',
-        );
-      }
-      const { delta, doc } = edit.finish();
-      checkDocumentSize(view, doc);
-      const slot = table.slot(id);
-      // The vnode may lack what this delta has seen, or hold earlier deltas under an id that it has not.
-      const former = slot.pending.at(-1)?.former ?? (slot.revision === SUSPECT ? [] : undefined);
-      const { stamp, replica, seen, ops } = delta;
-      const write: PendingWrite = {
-        collection: table.name,
-        id,
-        stamp,
-        replica,
-        seen,
-        ops,
-        slot,
-        former,
-        stage: UNSAVED,
-      };
-      this.#lastStamp = stamp;
-      slot.addPending(write);
-      slot.changed(doc);
-      transaction.writes.push(write);
-      steps.push({ table, id, before: view, after: doc });
-      if (edit.conditions.length > 0)
-        transaction.conditions = (transaction.conditions ?? new Map()).set(write, edit.conditions);
-    });
+  write(table: Table, id: string, change: Changer): Transaction {
+    return this.transact((open) => this.#step(open, table, id, change));
   }
 
   /** Runs `change` on a document and keeps nothing of it. */
-  inspect(table: Table, id: string, change: (edit: Edit, view: Doc) => void): { edit: Edit; view: Doc } {
-    const slot = table.slots.get(id);
+  inspect(slot: Slot | undefined, change: Changer): Edit {
     const view = slot?.view ?? EMPTY;
     const author = { replica: this.#journal.state.replica, stamp: this.#stamp(view), token: this.#platform.token };
     const edit = new Edit(author, view, slot?.confirmed ?? EMPTY);
@@ -137,30 +106,66 @@ export class Writer {
     } finally {
       this.#isEditing = wasEditing;
     }
-    return { edit, view };
+    return edit;
+  }
+
+  #step(open: Open, table: Table, id: string, change: Changer): void {
+    const { steps } = open;
+    const known = table.slots.get(id);
+    const before = known?.view ?? EMPTY;
+    const edit = this.inspect(known, change);
+    if (edit.ops.length === 0) return;
+    if (steps.length > 0 && !open.acrossGroups && groupOf((steps[0] as Step).write.id) !== groupOf(id)) {
+      fail(
+        'invalid_value',
+        'A transaction is atomic within one group. Give its ids one prefix, or pass { acrossGroups: true }.',
+      );
+    }
+    const delta = edit.delta();
+    const growth = roughGrowth(delta);
+    const room = (known && known.room >= growth ? known.room : MAX_DOCUMENT_BYTES - roughDocBytes(before)) - growth;
+    // The view of a document's only pending write costs no more later than now, and nobody may ever read it.
+    const after = room < 0 || known?.pending.length ? edit.result() : undefined;
+    if (after && room < 0) checkDocumentSize(before, after);
+    const slot = table.slot(id);
+    // The vnode may lack what this delta has seen, or hold earlier deltas under an id that it has not.
+    const former = slot.pending.at(-1)?.former ?? (slot.revision === SUSPECT ? [] : undefined);
+    const write = pendingWrite(slot, delta, former, UNSAVED);
+    this.#journal.unsaved.lastStamp = delta.stamp;
+    slot.addPending(write);
+    slot.changed(after);
+    slot.room = room;
+    steps.push({ write, before });
+    if (edit.conditions.length > 0) open.conditions = (open.conditions ?? new Map()).set(write, edit.conditions);
   }
 
   #stamp(view: Doc): number {
-    const { meta, replica } = this.#journal.state;
+    const { state, unsaved } = this.#journal;
     // The document's clock is ahead only where a copy of this profile has written.
-    return nextStamp(this.#platform.now(), Math.max(this.#lastStamp, meta.lastStamp, stampOf(view.clock, replica)));
+    const last = Math.max(unsaved.lastStamp, state.meta.lastStamp, stampOf(view.clock, state.replica));
+    return nextStamp(this.#platform.now(), last);
   }
 
-  #batches({ transaction: { writes }, acrossGroups }: Open): PendingBatch[] {
-    if (!acrossGroups) return writes.length > 0 ? [this.#batch(writes)] : [];
+  #batches({ steps, acrossGroups }: Open, undone: readonly PendingBatch[]): readonly PendingBatch[] {
+    if (steps.length === 0) return NONE;
+    if (!acrossGroups) return [this.#batch(steps.map(writeOf))];
     const groups = new Map<string, PendingWrite[]>();
-    for (const write of writes) {
+    for (const { write } of steps) {
       const group = groupOf(write.id);
       if (!groups.get(group)?.push(write)) groups.set(group, [write]);
     }
-    return [...groups.values()].map((group) => this.#batch(group));
+    const unanswered = undone.filter((batch) => !batch.isDecided).map(firstWrite);
+    const undoes = new Map(unanswered.map((write) => [groupOf(write.id), write]));
+    const batches: PendingBatch[] = [];
+    groups.forEach((writes, group) => void batches.push(this.#batch(writes, undoes.get(group))));
+    return batches;
   }
 
-  #batch(writes: PendingWrite[]): PendingBatch {
+  #batch(writes: PendingWrite[], undoes?: PendingBatch['undoes']): PendingBatch {
     let former: readonly string[] | undefined;
     for (const write of writes) if (write.former) former = [...new Set([...(former ?? []), ...write.former])];
-    const bytes = batchBytes({ writes, former });
-    checkLimit("One transaction's part for one group", bytes, MAX_BATCH_BYTES);
-    return { writes, former, writer: this.id, bytes };
+    const batch = pendingBatch(writes, former, undoes, this.id);
+    checkLimit("One transaction's part for one group", batch.bytes, MAX_BATCH_BYTES);
+    return batch;
   }
 }

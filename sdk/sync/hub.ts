@@ -8,8 +8,8 @@ import { ownerOf, type RingTable, vnodesOf } from '../protocol/ring.ts';
 import { parseScope, type ScopeKey } from '../protocol/scope.ts';
 import { frameEvent, identityEvent } from '../replica/events.ts';
 import type { Journal } from '../replica/journal.ts';
+import type { PendingBatch } from '../replica/pending.ts';
 import type { Cancel, Platform } from '../replica/platform.ts';
-import type { PendingBatch } from '../replica/table.ts';
 import { type Connection, closeCodeOf, Dialer } from './dialer.ts';
 import type { Endpoint } from './endpoint.ts';
 import { Link, type LinkContext } from './link.ts';
@@ -225,7 +225,7 @@ export class Hub implements LinkContext {
       this.#ring = meta.ring;
       this.#vnodes = vnodesOf(meta.ring);
       this.#dialer.failures = 0;
-      for (const batch of outbox.values()) this.#linkOf(batch)?.pusher.add(batch);
+      for (const batch of outbox.all()) this.#linkOf(batch)?.pusher.add(batch);
       for (const [topic, value] of this.#early.splice(0)) this.publish(topic, value);
     } else this.#prepare();
     this.replan();

@@ -12,12 +12,12 @@ import type { Receipt } from '../vnode/receipts.ts';
 
 /** An entry fits the schema if the guard would admit the one operation that writes it. */
 function checkEntry({ root }: CollectionSchema, item: Entry): void {
-  const { path, replica, stamp, value, cleared } = item;
+  const { path, dot, value, cleared } = item;
   const op: Op = cleared
     ? { kind: ADD, path: path.slice(0, -COUNTER.length), value: amountOf(item) }
     : { kind: PUT, path, value };
   try {
-    applyGuarded(root, EMPTY, { replica, stamp, seen: NONE, ops: [op] }, true);
+    applyGuarded(root, EMPTY, { ...dot, seen: NONE, ops: [op] }, true);
   } catch (error) {
     // The rights that it spends are in other entries.
     if (!(error instanceof RingsyncError && error.code === 'insufficient_rights')) throw error;
@@ -27,8 +27,8 @@ function checkEntry({ root }: CollectionSchema, item: Entry): void {
 /** Checks the entries that `stored` does not hold already: against the schema or, without one, only as values. */
 export function checkState(collection: CollectionSchema | undefined, state: Doc, stored: Doc): void {
   for (const item of state.entries) {
-    const known = find(stored.entries, item.path, item.replica);
-    if (known?.stamp === item.stamp && equal(known.value, item.value)) continue;
+    const known = find(stored.entries, item.path, item.dot.replica);
+    if (known?.dot.stamp === item.dot.stamp && equal(known.value, item.value)) continue;
     if (collection) checkEntry(collection, item);
     else openAtom(item.value, item.path);
   }

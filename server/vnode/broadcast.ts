@@ -47,7 +47,7 @@ function relay(touched: Touched, items: Item[]): void {
       seen,
       ops,
     });
-    clock = withDot(clock, replica, stamp);
+    clock = withDot(clock, { replica, stamp });
   }
 }
 

@@ -14,7 +14,7 @@ import { collectionOf } from '../../sdk/schema/schema.ts';
 import { type Actor, ADMIN, type Policy } from '../policy.ts';
 import { applyGuarded } from './guard.ts';
 import { decodeReceipts, encodeReceipts, type Receipt } from './receipts.ts';
-import { type Rows, rowBytes } from './rows.ts';
+import { READ_AT_ONCE, type Row, type RowData, type Rows, rowBytes } from './rows.ts';
 
 export interface Version {
   readonly doc: Doc;
@@ -33,6 +33,27 @@ export interface Touched extends Address {
 
 const ABSENT: Version = { doc: EMPTY, revision: 0, modified: 0, receipts: [] };
 
+const keyOf = ({ collection, id }: Address): string => `${collection.length}:${collection}${id}`;
+
+function versionOf({ state, revision, modified, receipts }: Row): Version {
+  return { doc: decodeDoc(state), revision, modified, receipts: decodeReceipts(receipts) };
+}
+
+function rowOf({ collection, id, after: { doc, revision, modified, receipts } }: Touched): RowData {
+  const partition = partitionOf(id);
+  const state = encodeDoc(doc);
+  return {
+    collection,
+    id,
+    partition,
+    live: exists(doc),
+    revision,
+    modified,
+    state,
+    receipts: encodeReceipts(receipts),
+  };
+}
+
 export class Changeset {
   /** Stored bytes read so far, for callers that bound their work. */
   loadedBytes = 0;
@@ -48,24 +69,20 @@ export class Changeset {
   }
 
   /** The same object for the same document. */
-  load({ collection, id }: Address): Touched {
-    const key = `${collection.length}:${collection}${id}`;
-    let touched = this.#touched.get(key);
-    if (!touched) {
-      const row = this.#rows.get({ collection, id });
-      const before = row
-        ? {
-            doc: decodeDoc(row.state),
-            revision: row.revision,
-            modified: row.modified,
-            receipts: decodeReceipts(row.receipts),
-          }
-        : ABSENT;
-      this.loadedBytes += row ? rowBytes(row) : 0;
-      touched = { collection, id, before, after: before, deltas: [] };
-      this.#touched.set(key, touched);
+  load(address: Address): Touched {
+    return this.#touched.get(keyOf(address)) ?? this.#take(address, this.#rows.get(address));
+  }
+
+  /** Loads documents ahead of need, many to a statement, until `limitBytes` are loaded. */
+  preload(addresses: readonly Address[], limitBytes: number): void {
+    const distinct = [...new Map(addresses.map((address) => [keyOf(address), address])).values()];
+    if (distinct.length < 2) return;
+    for (let start = 0; start < distinct.length && this.loadedBytes < limitBytes; start += READ_AT_ONCE) {
+      const some = distinct.slice(start, start + READ_AT_ONCE);
+      this.#rows.getSmall(some).forEach((row, index) => {
+        if (row !== null) this.#take(some[index] as Address, row);
+      });
     }
-    return touched;
   }
 
   /** Applies a delta if the schema, the limits and the rules allow it. If not, throws and changes nothing. */
@@ -124,24 +141,21 @@ export class Changeset {
   /** Writes the documents that changed, and returns them. Call inside a transaction. */
   save(): Touched[] {
     const changed = [...this.#touched.values()].filter((touched) => touched.after !== touched.before);
-    for (const { collection, id, after } of changed) {
-      this.#rows.put({
-        collection,
-        id,
-        partition: partitionOf(id),
-        live: exists(after.doc),
-        revision: after.revision,
-        modified: after.modified,
-        state: encodeDoc(after.doc),
-        receipts: encodeReceipts(after.receipts),
-      });
-    }
+    this.#rows.put(changed.map(rowOf));
     return changed;
+  }
+
+  #take({ collection, id }: Address, row: Row | undefined): Touched {
+    const before = row ? versionOf(row) : ABSENT;
+    const touched = { collection, id, before, after: before, deltas: [] };
+    this.loadedBytes += row ? rowBytes(row) : 0;
+    this.#touched.set(keyOf(touched), touched);
+    return touched;
   }
 }
 
 /** The document without the concurrent rivals of the delta's values. */
 function asWinner(doc: Doc, { replica, ops }: Delta): Doc {
   const written = new Set(ops.filter((op) => op.kind === PUT && op.path !== EXISTS).map((op) => op.path));
-  return { ...doc, entries: doc.entries.filter((item) => item.replica === replica || !written.has(item.path)) };
+  return { ...doc, entries: doc.entries.filter((item) => item.dot.replica === replica || !written.has(item.path)) };
 }

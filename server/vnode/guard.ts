@@ -164,10 +164,11 @@ function unseen(): never {
 /** A clear may move others' counter marks only to points that exist. */
 function checkObserved(root: Field, doc: Doc, replica: string, op: Op & { kind: typeof CLEAR }): void {
   for (const saw of op.value) {
-    const counter = counterAt(doc, saw.path, saw.replica);
-    if (!counter || saw.replica === replica || !saw.path.startsWith(op.path) || saw.stamp > counter.stamp) unseen();
-    if (saw.stamp === counter.stamp && saw.value !== counter.value) unseen();
-    if (!counter.cleared || saw.stamp <= counter.cleared.stamp) continue;
+    const { replica: owner, stamp } = saw.dot;
+    const counter = counterAt(doc, saw.path, owner);
+    if (!counter || owner === replica || !saw.path.startsWith(op.path) || stamp > counter.dot.stamp) unseen();
+    if (stamp === counter.dot.stamp && saw.value !== counter.value) unseen();
+    if (!counter.cleared || stamp <= counter.cleared.stamp) continue;
     // Of an earlier total nothing is kept, so only its bounds can be checked.
     const left = (counter.value as number) - (saw.value as number);
     checkSafe(op.path, left);

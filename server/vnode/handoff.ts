@@ -54,11 +54,8 @@ export function copyOut(shard: Shard, partitions: readonly number[], after: Prog
 export function copyIn(shard: Shard, { rows, memos }: Cargo): void {
   if (!shard.placement.receiving) shard.setPlacement({ ...shard.placement, receiving: true });
   shard.transaction(() => {
-    for (const row of rows) {
-      if (!owns(shard.placement, row.partition) && (shard.rows.get(row)?.revision ?? 0) < row.revision) {
-        shard.rows.put(row);
-      }
-    }
+    const foreign = rows.filter((row) => !owns(shard.placement, row.partition));
+    shard.rows.put(foreign.filter((row) => (shard.rows.get(row)?.revision ?? 0) < row.revision));
     for (const memo of memos) shard.memos.put(memo);
   });
 }

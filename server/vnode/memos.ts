@@ -24,23 +24,21 @@ const KEEP_CONFIRMED_MS = 30 * 24 * 60 * 60 * 1000;
 export class Memos {
   readonly #host: Host;
   /** Most vnodes have none, and then no batch needs a lookup. */
-  #any: boolean;
+  isEmpty: boolean;
 
   constructor(host: Host) {
     this.#host = host;
-    this.#any = [...host.sql.exec('SELECT 1 FROM memos LIMIT 1')].length > 0;
+    this.isEmpty = [...host.sql.exec('SELECT 1 FROM memos LIMIT 1')].length === 0;
   }
 
   get(key: string): string | undefined {
-    return this.#any
-      ? [...this.#host.sql.exec<[string]>('SELECT value FROM memos WHERE key = ?', key)][0]?.[0]
-      : undefined;
+    return [...this.#host.sql.exec<[string]>('SELECT value FROM memos WHERE key = ?', key)][0]?.[0];
   }
 
   /** Each new memo clears away up to two that have expired, so an idle vnode needs no alarm. */
   put({ key, partition, value, replica, stamp, expires }: Memo): void {
     const { sql } = this.#host;
-    this.#any = true;
+    this.isEmpty = false;
     sql.exec(
       'INSERT OR IGNORE INTO memos VALUES (NULL, ?, ?, ?, ?, ?, ?)',
       key,
@@ -60,7 +58,7 @@ export class Memos {
 
   /** The replica has stored the answers to all its batches before `floor`. */
   confirm(replica: string, floor: number): void {
-    if (!this.#any) return;
+    if (this.isEmpty) return;
     const query = 'UPDATE memos SET expires = ? WHERE expires IS NULL AND replica = ? AND stamp < ?';
     this.#host.sql.exec(query, this.#host.now() + KEEP_CONFIRMED_MS, replica, floor);
   }

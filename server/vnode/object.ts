@@ -21,10 +21,11 @@ export const STATUS_CHECK_RING = 409;
 
 function hostOf(ctx: DurableObjectState): Host {
   const { storage } = ctx;
+  const { sql } = storage;
   return {
     sql: {
       exec<Row extends SqlValue[]>(query: string, ...bindings: SqlValue[]): Iterable<Row> {
-        return withBytes(storage.sql.exec(query, ...bindings).raw()) as Iterable<Row>;
+        return rowsOf(sql.exec(query, ...bindings)) as Iterable<Row>;
       },
       transaction: (work) => storage.transactionSync(work),
     },
@@ -36,8 +37,11 @@ function hostOf(ctx: DurableObjectState): Host {
   };
 }
 
-function* withBytes(rows: Iterable<SqlStorageValue[]>): Generator<SqlValue[]> {
-  for (const row of rows) yield row.map((value) => (value instanceof ArrayBuffer ? new Uint8Array(value) : value));
+const asBytes = (value: SqlStorageValue): SqlValue => (value instanceof ArrayBuffer ? new Uint8Array(value) : value);
+
+/** The statement has run by now. A cursor is asked for its rows only if the caller wants them. */
+function* rowsOf(cursor: SqlStorageCursor<Record<string, SqlStorageValue>>): Generator<SqlValue[]> {
+  for (const row of cursor.raw()) yield row.map(asBytes);
 }
 
 function upgraded(take: (socket: WebSocket) => void): Response {

@@ -19,12 +19,16 @@ import type { Shard } from './shard.ts';
 /** Past these, the rest of a frame waits for another round. */
 const FRAME_LOADED_BYTES = 2 * 1024 * 1024;
 const FRAME_ENTRY_VISITS = 5_000_000;
+/** Well under that, so that the first batch of a frame is always decided. */
+const PRELOADED_BYTES = FRAME_LOADED_BYTES / 2;
 /** A batch cannot be split, so past these it is refused. */
 const BATCH_LOADED_BYTES = 2 * MAX_BATCH_BYTES;
 const BATCH_ENTRY_VISITS = 200_000_000;
 
 /** An answer that is not final. No later batch may overtake the one that got it. */
 type Halt = typeof AGAIN | typeof COPIED;
+
+const rejectionKey = (writer: string, stamp: number): string => `rejected:${writer}:${stamp}`;
 
 class Push {
   readonly answers: Answers;
@@ -49,14 +53,16 @@ class Push {
     if (isFull || !takesWrites(placement, partition)) return AGAIN;
 
     // Before anything else: a later batch that was accepted would make this one look like a duplicate.
-    const key = `rejected:${writer}:${stamp}`;
-    let refusal = memos.get(key);
+    let refusal = memos.isEmpty ? undefined : memos.get(rejectionKey(writer, stamp));
     try {
+      if (!refusal && batch.undoes && memos.get(rejectionKey(writer, batch.undoes.stamp))) {
+        fail('conflict', 'The write that this would take back was refused.');
+      }
       if (!refusal) return this.#accept(batch);
     } catch (error) {
       if (!(error instanceof RingsyncError) || error.code === 'storage') throw error;
       refusal = JSON.stringify([error.code, error.message.slice(0, 1000).toWellFormed()]);
-      memos.put({ key, partition, value: refusal, replica, stamp, expires: null });
+      memos.put({ key: rejectionKey(writer, stamp), partition, value: refusal, replica, stamp, expires: null });
       this.#shard.log('write_rejected', { code: error.code, replica });
     }
     const [code, message] = JSON.parse(refusal) as [ErrorCode, string];
@@ -86,7 +92,7 @@ class Push {
   /** One entry for each write. */
   #load(batch: Batch): Touched[] {
     const group = groupOf(firstWrite(batch).id);
-    checkLimit("One transaction's part for one group", batchBytes(batch), MAX_BATCH_BYTES);
+    checkLimit("One transaction's part for one group", batchBytes(batch.writes), MAX_BATCH_BYTES);
     return batch.writes.map((write) => {
       if (groupOf(write.id) !== group) fail('invalid_value', 'A batch must stay within one group.');
       checkLimit('The stored documents that one transaction changes', this.#changes.loadedBytes, BATCH_LOADED_BYTES);
@@ -120,7 +126,9 @@ export function push(shard: Shard, session: Session, requests: readonly Request[
   const run = new Push(shard, session, changes);
   let halt: Halt | undefined;
   let stateChanged = false;
+  const writes = requests.flatMap((request) => (request.type === PUSH ? request.batch.writes : []));
   const changed = shard.transaction(() => {
+    changes.preload(writes, PRELOADED_BYTES);
     for (const request of requests) {
       if (request.type === AUTHOR) {
         state.writer = request.writer;

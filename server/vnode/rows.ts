@@ -27,8 +27,13 @@ export interface RowKey {
 }
 
 type Columns = [number, string, number, string, number, number, Uint8Array, Uint8Array];
+type Found = [number, number, number, number, Uint8Array | null, Uint8Array];
 
 const SELECT = 'SELECT change, collection, partition, id, revision, modified, state, receipts FROM documents';
+// A statement costs more than a row, and takes at most 100 parameters.
+export const READ_AT_ONCE = 32;
+const WRITE_AT_ONCE = 12;
+const SMALL_ROW_BYTES = 16 * 1024;
 const CHUNK_BYTES = 512 * 1024;
 const FIRST_CHUNK_ROWS = 16;
 const MAX_CHUNK_ROWS = 512;
@@ -56,20 +61,37 @@ export class Rows {
     return columns && toRow(columns);
   }
 
-  /** Gives the row the next change number, replacing any row of that document. Call inside a transaction. */
-  put(row: RowData): void {
-    const change = this.#history.next();
-    this.#sql.exec(
-      'INSERT OR REPLACE INTO documents VALUES (?, ?, ?, ?, ?, ?, ?, ?)',
-      row.live ? change : -change,
-      row.collection,
-      row.partition,
-      row.id,
-      row.revision,
-      row.modified,
-      row.state,
-      row.receipts,
-    );
+  /**
+   * As `get` for up to `READ_AT_ONCE` documents, in one statement. Null stands for a row that is too large to be read
+   * beside others.
+   */
+  getSmall(addresses: readonly Address[]): (Row | null | undefined)[] {
+    const wanted = addresses.map((_, index) => `(${index}, ?, ?, ?)`);
+    const small = (blob: string): string => `iif(length(state) + length(receipts) > ${SMALL_ROW_BYTES}, NULL, ${blob})`;
+    const query = `SELECT column1, change, revision, modified, ${small('state')}, ${small('receipts')}
+      FROM (VALUES ${wanted}) CROSS JOIN documents ON collection = column2 AND partition = column3 AND id = column4`;
+    const bindings: SqlValue[] = [];
+    for (const { collection, id } of addresses) bindings.push(collection, partitionOf(id), id);
+    const rows: (Row | null | undefined)[] = addresses.map(() => undefined);
+    for (const [index, change, revision, modified, state, receipts] of this.#sql.exec<Found>(query, ...bindings)) {
+      const { collection, id } = addresses[index] as Address;
+      rows[index] = state && toRow([change, collection, partitionOf(id), id, revision, modified, state, receipts]);
+    }
+    return rows;
+  }
+
+  /** Gives each row the next change number, replacing any row of that document. Call inside a transaction. */
+  put(rows: readonly RowData[]): void {
+    for (let start = 0; start < rows.length; start += WRITE_AT_ONCE) {
+      const some = rows.slice(start, start + WRITE_AT_ONCE);
+      const bindings: SqlValue[] = [];
+      for (const { live, collection, partition, id, revision, modified, state, receipts } of some) {
+        const change = this.#history.next();
+        bindings.push(live ? change : -change, collection, partition, id, revision, modified, state, receipts);
+      }
+      const values = some.map(() => '(?, ?, ?, ?, ?, ?, ?, ?)');
+      this.#sql.exec(`INSERT OR REPLACE INTO documents VALUES ${values}`, ...bindings);
+    }
   }
 
   remove(row: Row): void {

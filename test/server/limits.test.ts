@@ -56,7 +56,7 @@ const partsOf = (bytes) => Object.fromEntries(times(5, (n) => [n, text(n < 4 ? 2
 function batchOf(bytes) {
   const note = (n, size) => creation('notes', `g/${n}`, put('text\0', 'x'.repeat(size)));
   const writes = times(32, (n) => note(n, 250 * KB));
-  return [...writes, note(32, bytes - batchBytes({ writes: [...writes, note(32, 0)] }))];
+  return [...writes, note(32, bytes - batchBytes([...writes, note(32, 0)]))];
 }
 
 const LIMITS = {

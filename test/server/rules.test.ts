@@ -262,7 +262,7 @@ describe('hand-made frames', () => {
 
     const unseen = { code: 'forbidden', message: expect.stringContaining('never had') };
     expect(await push([put('title', 'x')], { seen: [{ replica, stamp: future }] })).toMatchObject(unseen);
-    const counter = entry(`${pathOf('votes')}+`, replica, future, 1000, { stamp: 0, total: 0 });
+    const counter = entry(`${pathOf('votes')}+`, { replica, stamp: future }, 1000, { stamp: 0, total: 0 });
     expect(await push([{ kind: CLEAR, path: pathOf('votes'), value: [counter] }])).toMatchObject(unseen);
     expect(await push([{ kind: ADD, path: pathOf('seats', 'm'), value: -1 }])).toMatchObject({
       code: 'insufficient_rights',

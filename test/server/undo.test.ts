@@ -135,6 +135,26 @@ test('irreversible and rejected writes are skipped', async () => {
   expect(bob.read()).toEqual({ ...before, votes: 0 });
 });
 
+test.each(['unsaved', 'saved', 'reloaded'])(
+  'the undo and redo of a pending write that is then rejected are rejected too (%s)',
+  async (stage) => {
+    const { bob, device } = await annAndBob(server, { votes: 1 });
+    const storage = memoryStorage();
+    let cat = await device({ storage });
+    await cat.db.synced();
+    cat.db.pause();
+    const refused = cat.edit((thing) => [thing.title.set('forbidden'), thing.votes.increment(10)]);
+    if (stage !== 'unsaved') await refused.saved;
+    for (const travel of ['undo', 'redo', 'undo']) cat.db[travel]();
+    cat.edit(vote(100));
+    if (stage === 'reloaded') cat = await cat.db.close().then(() => device({ storage }));
+    cat.db.resume();
+    for (const { db } of [cat, bob]) await db.synced();
+    expect([cat.read().votes, bob.read().votes]).toEqual([101, 101]);
+    expect(cat.db.rejected().map(({ code }) => code)).toEqual(['forbidden', 'conflict', 'conflict', 'conflict']);
+  },
+);
+
 test('a transaction is one step, and a new write ends the chance to redo', async () => {
   const { ann } = await annAndBob(server);
   ann.db.transact(() => [ann.edit(vote(1)), ann.edit(vote(2)), ann.things.put('b', {})], { acrossGroups: true });

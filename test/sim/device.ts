@@ -21,7 +21,7 @@ export interface Run {
   readonly devices: Device[];
 }
 
-export const REJECTION_CODES = ['forbidden', 'not_found', 'insufficient_rights'];
+export const REJECTION_CODES = ['forbidden', 'not_found', 'insufficient_rights', 'conflict'];
 
 export class Tab extends Process {
   readonly device: Device;

@@ -76,7 +76,7 @@ export class Vnode implements Peer {
 
   receive(connection: Connection, frame: Uint8Array): void {
     this.#socketEvent((logic) => logic.receive(connection.server, frame));
-    const books = this.#written.filter((row) => row[1] === 'books').map((row) => row[3] as string);
+    const books = this.#written.flatMap((row) => row.filter((_, index) => row[index - 2] === 'books')) as string[];
     for (const id of books) {
       for (const { value } of this.documents("WHERE collection = 'books' AND id = ?", id)) {
         this.#watcher.bookChanged(this, value);

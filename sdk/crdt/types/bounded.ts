@@ -31,10 +31,10 @@ export function holdings(entries: Entries, path: string): Map<string, number> {
     const kind = keyAt(item.path, path.length);
     const other = keyAt(item.path, path.length + 2) ?? POOL;
     const amount = amountOf(item);
-    if (kind === MINTED) credit(item.replica, amount);
+    if (kind === MINTED) credit(item.dot.replica, amount);
     else {
-      credit(kind === CLAIMED || kind === RECLAIMED ? other : item.replica, -amount);
-      credit(kind === CLAIMED ? item.replica : kind === RECLAIMED ? POOL : other, amount);
+      credit(kind === CLAIMED || kind === RECLAIMED ? other : item.dot.replica, -amount);
+      credit(kind === CLAIMED ? item.dot.replica : kind === RECLAIMED ? POOL : other, amount);
     }
   }
   return held;
@@ -45,7 +45,7 @@ function total(entries: Entries, path: string): number {
 }
 
 function claimedBy(entries: Entries, path: string, replica: string): number {
-  return amountOf(under(entries, path + segment(CLAIMED)).find((item) => item.replica === replica));
+  return amountOf(under(entries, path + segment(CLAIMED)).find((item) => item.dot.replica === replica));
 }
 
 export class BoundedDraft extends BaseDraft<number> {

@@ -92,7 +92,7 @@ export function set<T extends Element>({ remove = 'observed' }: { readonly remov
       for (const element of without(became, was)) {
         if (remove !== 'observed') breaks(path, 'irreversible');
         const adders = at(edit.entries, path + segment(elementKey(path, element)));
-        if (adders.length === 1 && adders[0]?.replica === edit.author.replica) draft.remove(element);
+        if (adders.length === 1 && adders[0]?.dot.replica === edit.author.replica) draft.remove(element);
       }
     },
   };

@@ -19,6 +19,7 @@ import {
 } from '../field.ts';
 import { checkName } from '../limits.ts';
 import { failAt, segment } from '../path.ts';
+import { compare } from '../text.ts';
 import { getKey, isRecord, setKey } from '../values.ts';
 
 export type StructValue<F extends Fields> = { readonly [K in keyof F]: ValueOf<F[K]> };
@@ -45,6 +46,8 @@ export function struct<F extends Fields>(fields: F): StructField<F> {
     checkField(field, `"${checkName('Field name', name)}"`);
     return { name, field, step: segment(name) };
   });
+  // Written in this order, each entry of a new document goes at the end.
+  const inPathOrder = members.toSorted((a, b) => compare(a.step, b.step));
   const byName = new Map(members.map((member) => [member.name, member]));
 
   // Getters on a prototype: a change pays only for the fields it touches.
@@ -76,7 +79,7 @@ export function struct<F extends Fields>(fields: F): StructField<F> {
       return member && [member.field, path + member.step];
     },
     read(entries, path, into = {}) {
-      for (const { name, field, step } of members) setKey(into, name, field.read(entries, path + step));
+      members.forEach(({ name, field, step }) => void setKey(into, name, field.read(entries, path + step)));
       return Object.freeze(into) as StructValue<F>;
     },
     draft: (edit, path) => new Draft(edit, path) as unknown as StructDraft<F>,
@@ -84,7 +87,7 @@ export function struct<F extends Fields>(fields: F): StructField<F> {
       const values: unknown = input;
       expect(path, isRecord(values), 'a plain object');
       for (const key in values) if (!byName.has(key) && values[key] !== undefined) noSuchField(path, key);
-      for (const { name, field, step } of members) field.assign(edit, path + step, getKey(values, name));
+      inPathOrder.forEach(({ name, field, step }) => void field.assign(edit, path + step, getKey(values, name)));
     },
     revert(edit, path, before, after) {
       for (const { field, step } of members) revert(field, edit, path + step, before, after);

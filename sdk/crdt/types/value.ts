@@ -6,7 +6,7 @@
  */
 
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { at, type Entries, type Entry, has, latestFirst, winner } from '../document.ts';
+import { type Atom, at, type Entries, type Entry, has, latestFirst, winner } from '../document.ts';
 import { checkSynchronous } from '../edit.ts';
 import { BaseDraft, expect, type Field } from '../field.ts';
 import { failAt } from '../path.ts';
@@ -18,12 +18,16 @@ export interface ValueField<T> extends Field<T, ValueDraft<T>, T, 'value'> {
 
 export class ValueDraft<T> extends BaseDraft<T, ValueField<T>> {
   set(value: T): void {
-    const { field, path } = this;
-    const output = validate(field.validator, path, value);
-    // The vnode sees only the output, and would refuse it long after the call.
-    if (!equal(output, value)) validate(field.validator, path, output);
-    this.edit.put(path, toAtom(output, path));
+    this.edit.put(this.path, checkedAtom(this.field.validator, this.path, value));
   }
+}
+
+function checkedAtom(validator: StandardSchemaV1 | undefined, path: string, input: unknown): Atom {
+  if (!validator) return toAtom(input, path);
+  const output = validate(validator, path, input);
+  // The vnode sees only the output, and would refuse it long after the call.
+  if (!equal(output, input)) validate(validator, path, output);
+  return toAtom(output, path);
 }
 
 export function value<T>(initial: T): ValueField<T>;
@@ -43,16 +47,15 @@ export function value<T>(initial: T, validator?: StandardSchemaV1<unknown, T>): 
     },
     assign(edit, path, input) {
       // A default need not pass the validator, and a document that was read must be fit to write back.
-      if (input !== undefined && !(validator && equal(input, initial))) this.draft(edit, path).set(input);
-      else if (input !== undefined) edit.put(path, fallback);
-      else if (has(edit.entries, path)) edit.clear(path);
+      if (input !== undefined) {
+        edit.put(path, validator && equal(input, initial) ? fallback : checkedAtom(validator, path, input));
+      } else if (has(edit.entries, path)) edit.clear(path);
     },
   };
 }
 
 /** Returns the validator's output, which is what gets stored. */
-export function validate(validator: StandardSchemaV1 | undefined, path: string, input: unknown): unknown {
-  if (!validator) return input;
+export function validate(validator: StandardSchemaV1, path: string, input: unknown): unknown {
   const result = validator['~standard'].validate(input) as StandardSchemaV1.Result<unknown>;
   checkSynchronous(result);
   if (!result.issues) return result.value;

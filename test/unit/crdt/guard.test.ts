@@ -47,7 +47,7 @@ const path = (dotted) => `${dotted.replaceAll('.', '\0')}\0`;
 const put = (at, value) => ({ kind: PUT, path: path(at), value });
 const add = (at, value) => ({ kind: ADD, path: path(at), value });
 const clear = (at, ...value) => ({ kind: CLEAR, path: path(at), value });
-const saw = (at, stamp, total, replica = 'ann') => entry(`${path(at)}+`, replica, stamp, total);
+const saw = (at, stamp, total, replica = 'ann') => entry(`${path(at)}+`, { replica, stamp }, total);
 const deltaOf = (ops, seen = [{ replica: 'ann', stamp: 20 }]) => ({ replica: 'bob', stamp: 30, seen, ops });
 const register = doc.entries.find((item) => item.path.startsWith('visitors')).path;
 

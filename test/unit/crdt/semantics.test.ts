@@ -268,6 +268,22 @@ describe('a replica alone', () => {
     expect(c.read()).toBe('second');
   });
 
+  test('with hundreds of writers, applying their deltas, each twice, gives the state that merging gives', () => {
+    const fields = { v: t.value(0), c: t.counter() };
+    const [applied, merged] = [createReplica(fields), createReplica(fields)];
+    for (let index = 0; index < 200; index++) {
+      const writer = createReplica(fields, { id: `w${(index * 37) % 200}` });
+      if (index % 90 === 89) writer.merge(merged.save());
+      const deltas = [1, 2].map((amount) =>
+        writer.update((doc) => [doc.v.set(index), doc.c.increment(amount), index % 7 === 0 && doc.c.reset()]),
+      );
+      for (const delta of [...deltas, ...deltas]) applied.apply(delta);
+      merged.merge(writer.save());
+      expect(applied.value).toEqual(merged.value);
+    }
+    expect(applied.save()).toEqual(merged.save());
+  });
+
   test('keeps its value as one object through a merge that brings nothing', () => {
     const [a, b] = trio(t.set());
     a.do((set) => set.add('x'));
