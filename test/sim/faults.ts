@@ -85,7 +85,7 @@ const COPIES: Record<string, Fault> = {
   },
 };
 
-const LOSSES: Record<string, Fault> = {
+const DELETIONS: Record<string, Fault> = {
   'space deleted'({ world, cluster, ledger }) {
     const { ring } = cluster;
     if (ring.state?.resize || cluster.isDeleted || world.random.chance(0.5)) return false;
@@ -97,6 +97,9 @@ const LOSSES: Record<string, Fault> = {
     };
     return createAgain();
   },
+};
+
+const LOSSES: Record<string, Fault> = {
   'vnode wiped'(run) {
     const vnode = run.world.random.pick(run.cluster.vnodes);
     return !!vnode && loseHistory(run, vnode.index, () => vnode.wipe());
@@ -117,7 +120,8 @@ export function chooseFaults(run: Run): (tab: Tab) => void {
   const menu = [
     ...Object.entries({ ...COMMON, ...(scenario.hasRules && RULES) }).filter(() => random.chance(0.6)),
     ...Object.entries(COMMON).filter(([name]) => name === 'tab opened'),
-    ...Object.entries({ ...(scenario.copiesProfiles && COPIES), ...(scenario.losesHistory && LOSSES) }),
+    ...Object.entries(scenario.copiesProfiles ? COPIES : {}),
+    ...Object.entries({ space: DELETIONS, vnodes: LOSSES }[scenario.loses] ?? {}),
     ...(scenario.resizes ? [RESIZES, RESIZES].flatMap(Object.entries) : []),
   ];
   return (tab) => {

@@ -25,7 +25,8 @@ export function chooseScenario(random: Random) {
     /** The share of steps that are faults. */
     faultShare: random.pick([0.1, 0.25, 0.4]),
     copiesProfiles: random.chance(0.12),
-    losesHistory: random.chance(0.12),
+    /** Never both: a vnode that is put back to before a deletion has no way to learn of it. */
+    loses: random.chance(0.16) ? random.pick(['vnodes', 'vnodes', 'space']) : undefined,
     resizes: random.chance(0.35),
     /** Chances for each commit, message or call. */
     rates: {
