@@ -7,8 +7,9 @@ import { type Batch, firstWrite, packBatch, unpackBatch } from '../protocol/batc
 import { unpackErrorCode } from '../protocol/items.ts';
 import { decodeReply, type Reply } from '../protocol/replies.ts';
 import { applyReply } from './incoming.ts';
+import { type Meta, packMeta, unpackMeta } from './meta.ts';
 import type { PendingBatch } from './pending.ts';
-import type { KeptDoc, Meta, Rejection, State } from './state.ts';
+import type { KeptDoc, Rejection, State } from './state.ts';
 
 export const LOG_FORMAT = 1;
 
@@ -72,14 +73,7 @@ export const leadEvent = (tab: string): LogEvent => ({ bytes: begin(LEAD).put(ta
 /** Stamp 0 dismisses the documents that were set aside. */
 export const dismissEvent = (stamp: number): LogEvent => ({ bytes: begin(DISMISS).put(stamp).finish() });
 
-export function encodeMeta(meta: Meta): Uint8Array {
-  const json = JSON.stringify(meta, (_, value: unknown) => (value instanceof Map ? [...value] : value));
-  return begin(META).put(json).finish();
-}
-
-function decodeMeta(json: string): Meta {
-  return JSON.parse(json, (key, value) => (key === 'vnodes' || key === 'scopes' ? new Map(value) : value));
-}
+export const encodeMeta = (meta: Meta): Uint8Array => packMeta(begin(META), meta).finish();
 
 const packKept = (out: Packer, { collection, id, doc }: KeptDoc): Packer => packDoc(out.word(collection).put(id), doc);
 const unpackKept = (input: Unpacker): KeptDoc => ({
@@ -141,7 +135,7 @@ export function fold(state: State, bytes: Uint8Array): void {
       break;
     }
     case META:
-      state.restart(decodeMeta(input.text()));
+      state.restart(unpackMeta(input));
       break;
     case DOCUMENTS:
       while (!input.done) {

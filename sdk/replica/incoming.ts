@@ -19,9 +19,10 @@ import {
 } from '../protocol/replies.ts';
 import { groupOf, ownerOf, partitionOf, type RingTable } from '../protocol/ring.ts';
 import { parseScope } from '../protocol/scope.ts';
+import type { VnodeState } from './meta.ts';
 import * as stage from './pending.ts';
 import { applyPending, type PendingBatch } from './pending.ts';
-import type { KeptDoc, State, VnodeState } from './state.ts';
+import type { KeptDoc, State } from './state.ts';
 import { type Slot, SUSPECT } from './table.ts';
 
 function renewId(state: State): void {

@@ -5,44 +5,11 @@ import { type ErrorCode, RingsyncError } from '../crdt/errors.ts';
 import { roughDocBytes } from '../crdt/size.ts';
 import type { Address, Batch } from '../protocol/batch.ts';
 import { replicaIdOf } from '../protocol/handshake.ts';
-import type { RingTable } from '../protocol/ring.ts';
-import type { Cursor, ScopeKey } from '../protocol/scope.ts';
 import { Listeners } from './listeners.ts';
+import { initialMeta } from './meta.ts';
 import { Outbox } from './outbox.ts';
 import { type PendingBatch, pendingBatch, pendingWrite, reissue, SAVED, UNSAVED } from './pending.ts';
 import { type Slot, Table } from './table.ts';
-
-export interface ScopeState {
-  cursor: Cursor;
-  /** The number of the scan from zero that this scope last began. */
-  pass: number;
-  live: boolean;
-}
-
-export interface VnodeState {
-  /** With `change`, the last point of the vnode's history that was seen. */
-  epoch: string;
-  change: number;
-  access: string;
-  /** The epoch of the frames now arriving; undefined unless they follow a `WELCOME` without a break. */
-  stream: string | undefined;
-  scopes: Map<ScopeKey, ScopeState>;
-}
-
-/** The part of the state that is not documents. */
-export interface Meta {
-  secret: string;
-  lastStamp: number;
-  /** The replica has to take a new id before it sends anything more. */
-  needsNewId: boolean;
-  /** The tab whose sockets count. */
-  leader: string;
-  /** Rises when leader, ring or id change. Frames of sockets opened before that are ignored. */
-  generation: number;
-  ring: RingTable | undefined;
-  pass: number;
-  vnodes: Map<number, VnodeState>;
-}
 
 export interface KeptDoc extends Address {
   readonly doc: Doc;
@@ -58,19 +25,6 @@ export interface Rejection {
 
 /** A tab that was frozen meanwhile must not take a dismissed rejection for an acceptance. */
 const DISMISSED_KEPT = 100;
-
-function initialMeta(): Meta {
-  return {
-    secret: '',
-    lastStamp: 0,
-    needsNewId: true,
-    leader: '',
-    generation: 0,
-    ring: undefined,
-    pass: 0,
-    vnodes: new Map(),
-  };
-}
 
 export class State {
   meta = initialMeta();

@@ -21,7 +21,7 @@ import { type RingTable, sameRing } from '../protocol/ring.ts';
 import type { ScopeKey } from '../protocol/scope.ts';
 import { frameEvent } from '../replica/events.ts';
 import type { Journal } from '../replica/journal.ts';
-import type { VnodeState } from '../replica/state.ts';
+import type { VnodeState } from '../replica/meta.ts';
 import { Dialer, type DialerContext } from './dialer.ts';
 import { Puller } from './puller.ts';
 import { Pusher } from './pusher.ts';

@@ -118,10 +118,10 @@ function attempt(decode, bytes) {
 }
 
 describe.each(Object.entries(DECODERS))('%s', (_, [decode, samples]) => {
-  test('that are spoiled give a result in proportion to the input, or a RingsyncError', () => {
+  test('that are spoiled give a result in proportion to the input, or a RingsyncError', async () => {
     for (const sample of samples) expect(attempt(decode, sample)).toBe(true);
     const outcomes = new Set();
-    fc.assert(
+    await fc.assert(
       fc.property(fc.oneof(...samples.map(spoiled)), (bytes) => void outcomes.add(attempt(decode, bytes))),
       RUNS,
     );

@@ -54,14 +54,14 @@ test('a new ring of every size is balanced, and a resize to that size moves noth
 
 test('a resize between any two sizes ends balanced, with the fewest moves', () => {
   const examples = EDGES.flatMap((from) => EDGES.map((to): [number, number] => [from, to]));
-  fc.assert(
+  return fc.assert(
     fc.property(size, size, (from, to) => void checkResize(initialOwners(from), to)),
     { seed: SEED, numRuns: 1000, examples },
   );
 });
 
 test('that still holds for a ring that earlier resizes have cut into many arcs', () => {
-  fc.assert(
+  return fc.assert(
     fc.property(size, fc.array(size, { minLength: 2, maxLength: 8 }), (first, later) => {
       later.reduce(checkResize, initialOwners(first));
     }),
