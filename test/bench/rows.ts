@@ -125,6 +125,18 @@ const OTHERS = [
       figure('Rows written for one update', '', atMost(2), 'rowsWritten'),
       figure('Rows read for one update', '', undefined, 'rowsRead'),
       figure('Incoming messages for one update', '', undefined, 'frames'),
+      figure('Stored bytes for one document', 'B', undefined, 'storedBytes'),
+    ],
+  },
+  {
+    id: 'visit',
+    exact: true,
+    runs: each(['ringsync'], 'sync.visit', { worker: 'metered' }),
+    figures: [
+      figure('Coming back to 10 changes in a group: requests', '', undefined, 'requests'),
+      figure('Coming back to 10 changes in a group: incoming messages', '', undefined, 'frames'),
+      figure('Coming back to 10 changes in a group: rows read', '', undefined, 'rowsRead'),
+      figure('Coming back to 10 changes in a group: rows written', '', undefined, 'rowsWritten'),
     ],
   },
   ...[1, 4, 16].map((vnodes) => ({

@@ -4,7 +4,7 @@ export function metered({ app, Vnode, Ring }) {
   let totals = {};
   let cursors = [];
   const count = (name, what, amount = 1) => {
-    totals[name] ??= { rowsRead: 0, rowsWritten: 0, frames: 0, calls: 0 };
+    totals[name] ??= { rowsRead: 0, rowsWritten: 0, frames: 0, calls: 0, storedBytes: 0 };
     totals[name][what] += amount;
   };
   // A cursor knows its cost only once it has been read to the end, which is by the end of its event.
@@ -30,7 +30,10 @@ export function metered({ app, Vnode, Ring }) {
 
     webSocketMessage(...args) {
       count(this.ctx.id.name, 'frames');
+      const { sql } = this.ctx.storage;
+      const before = sql.databaseSize;
       super.webSocketMessage(...args);
+      count(this.ctx.id.name, 'storedBytes', sql.databaseSize - before);
       settle();
     }
   }

@@ -11,9 +11,11 @@ export function countTraffic() {
   const traffic = {
     up: 0,
     down: 0,
+    requests: 0,
     WebSocket: class extends WebSocket {
       constructor(...args) {
         super(...args);
+        traffic.requests++;
         this.addEventListener('message', ({ data }) => {
           traffic.down += framed(data, false);
         });
@@ -25,6 +27,7 @@ export function countTraffic() {
       }
     },
     async fetch(...args) {
+      traffic.requests++;
       const response = await fetch(...args);
       traffic.down += (await response.clone().arrayBuffer()).byteLength;
       return response;
@@ -43,5 +46,6 @@ export async function readMeter(url) {
     rowsWritten: sum('rowsWritten'),
     frames: sum('frames'),
     ringCalls: sum('calls'),
+    storedBytes: sum('storedBytes'),
   };
 }

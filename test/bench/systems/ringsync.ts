@@ -2,11 +2,12 @@ import { createReplica, t } from '../../../dist/sdk/crdt/index.js';
 import { memoryStorage, openDb } from '../../../dist/sdk/index.js';
 import { schema } from '../schema.ts';
 
-export async function open({ url, room = 'bench', persist, WebSocket, fetch } = {}) {
+export async function open({ url, room = 'bench', persist, follow, WebSocket, fetch } = {}) {
   const db = await openDb({
     schema,
     space: persist ?? room,
     url,
+    follow,
     WebSocket,
     fetch,
     storage: persist ? undefined : memoryStorage(),

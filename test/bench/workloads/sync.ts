@@ -5,8 +5,8 @@ import { countTraffic, readMeter } from '../../support/traffic.ts';
 import { fill, idOf, quantile, targetOf, task, timed, update, verify } from '../data.ts';
 import { heapOf } from './memory.ts';
 
-const connect = ({ system, url, room }, traffic = {}) =>
-  system.open({ url, room, WebSocket: traffic.WebSocket, fetch: traffic.fetch });
+const connect = ({ system, url, room, follow }, traffic = {}) =>
+  system.open({ url, room, follow, WebSocket: traffic.WebSocket, fetch: traffic.fetch });
 
 function arrival(client, id, prio) {
   return new Promise((resolve) => {
@@ -121,11 +121,33 @@ export async function catchUp(context) {
 /** One update at a time, each in a frame of its own: the dearest way to write. */
 export async function billing(context) {
   const writer = await stored(context);
-  await readMeter(context.url);
+  const { storedBytes } = await readMeter(context.url);
   for (let i = 0; i < 200; i++) await writer.setPrio(idOf(targetOf(i, context.size)), i).synced;
   const { rowsWritten, rowsRead, frames } = await readMeter(context.url);
   verify((await connect(context)).entries(), context.size, 200);
-  return { rowsWritten: rowsWritten / 200, rowsRead: rowsRead / 200, frames: frames / 200 };
+  return {
+    rowsWritten: rowsWritten / 200,
+    rowsRead: rowsRead / 200,
+    frames: frames / 200,
+    storedBytes: storedBytes / context.size,
+  };
+}
+
+/** A device that follows one group comes back, to ten changes in it. */
+export async function visit(context) {
+  const writer = await stored(context);
+  const ids = Array.from({ length: 100 }, (_, i) => `board/${i}`);
+  await Promise.all(ids.map((id, i) => writer.put(id, task(i)).synced));
+  const traffic = countTraffic();
+  const reader = await connect({ ...context, follow: [{ group: 'board' }] }, traffic);
+  reader.db.pause();
+  await Promise.all(ids.slice(0, 10).map((id) => writer.setPrio(id, 99).synced));
+  await readMeter(context.url);
+  traffic.requests = 0;
+  reader.db.resume();
+  await reader.db.synced();
+  if (ids.filter((id) => reader.prio(id) === 99).length !== 10) throw new Error('The changes did not arrive.');
+  return { ...(await readMeter(context.url)), requests: traffic.requests };
 }
 
 export async function balance(context) {
