@@ -15,7 +15,9 @@ async function servePage(name) {
         Object.assign(window, data, { system });`,
       resolveDir: join(import.meta.dirname, '..'),
     },
+    // These choose the builds that have their WebAssembly inline.
     alias: { 'loro-crdt': 'loro-crdt/base64' },
+    conditions: name === 'automerge' ? ['webpack'] : undefined,
     absWorkingDir: join(import.meta.dirname, '..'),
     bundle: true,
     minify: true,
