@@ -2,7 +2,10 @@ import { createMergeableStore } from 'tinybase/mergeable-store';
 import { createIndexedDbPersister } from 'tinybase/persisters/persister-indexed-db';
 import { createWsSynchronizer } from 'tinybase/synchronizers/synchronizer-ws-client';
 
-const encode = (json) => new TextEncoder().encode(JSON.stringify(json));
+// A deleted cell is `undefined`, which JSON lacks. TinyBase's own synchronizers send this character for it.
+const DELETED = '\ufffc';
+const encode = (json, replacer?) => new TextEncoder().encode(JSON.stringify(json, replacer));
+const decode = (bytes, reviver?) => JSON.parse(new TextDecoder().decode(bytes), reviver);
 
 export async function open({ url, room, persist, WebSocket = globalThis.WebSocket } = {}) {
   const store = createMergeableStore();
@@ -26,8 +29,8 @@ export async function open({ url, room, persist, WebSocket = globalThis.WebSocke
     },
     entries: () => Object.entries(store.getTable('tasks')),
     saved: () => persister?.save(),
-    download: () => encode(store.getMergeableContent()),
-    load: (bytes) => store.setMergeableContent(JSON.parse(new TextDecoder().decode(bytes))),
+    download: () => encode(store.getMergeableContent(), (_, value) => value ?? DELETED),
+    load: (bytes) => store.setMergeableContent(decode(bytes, (_, value) => (value === DELETED ? undefined : value))),
     close: () => Promise.all([synchronizer?.destroy(), persister?.destroy()]),
   });
 }
@@ -38,7 +41,7 @@ export function register(index) {
     write: (value) => encode(store.setValue('v', value).getMergeableContent()),
     applyAll: (deltas) =>
       store.transaction(() => {
-        for (const delta of deltas) store.applyMergeableChanges([...JSON.parse(new TextDecoder().decode(delta)), 1]);
+        for (const delta of deltas) store.applyMergeableChanges([...decode(delta), 1]);
       }),
     read: () => store.getValue('v'),
   };
