@@ -43,8 +43,8 @@ test('the curl examples print what the page says', async () => {
   expect(stdout.trimEnd().split('\n')).toEqual(expected);
 });
 
-test('the examples of auth and rules compile as written', async () => {
-  const files = [...modulesOf('auth-and-rules'), ...modulesOf('http-api')];
+test('the server examples of the manual compile as written', async () => {
+  const files = ['auth-and-rules', 'http-api', 'deploying'].flatMap((page) => modulesOf(page));
   expect(files.length).toBeGreaterThan(5);
   const compilerOptions = { lib: ['es2024', 'dom'], noUnusedLocals: false, noEmit: true };
   const config = { extends: '../../../server/tsconfig.json', compilerOptions, files, include: [] };
