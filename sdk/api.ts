@@ -1,11 +1,11 @@
 /** The database as applications see it. */
 
-import type { RingsyncError } from './crdt/errors.ts';
+import type { RingsyncError } from './base/errors.ts';
+import type { Cancel } from './base/platform.ts';
 import type { Scope } from './protocol/scope.ts';
 import type { Collection } from './replica/collection.ts';
-import type { RejectedWrite } from './replica/kept.ts';
-import type { Cancel } from './replica/platform.ts';
-import type { Commit } from './replica/transaction.ts';
+import type { RejectedWrite } from './replica/read/kept.ts';
+import type { Commit } from './replica/write/transaction.ts';
 import type { Schema } from './schema/schema.ts';
 import type { Storage } from './storage/port.ts';
 import type { Connection } from './sync/dialer.ts';

@@ -1,20 +1,21 @@
 /** Joins the replica and the sync client into the object that applications hold, and tells them what has changed. */
 
 import type { Database, DbEvents, Status } from './api.ts';
-import { fail, RingsyncError } from './crdt/errors.ts';
+import { type Deferred, deferred } from './base/deferred.ts';
+import { fail, RingsyncError } from './base/errors.ts';
+import { Listeners } from './base/listeners.ts';
+import type { Platform } from './base/platform.ts';
 import { getKey } from './crdt/values.ts';
 import { ownerOf } from './protocol/ring.ts';
 import { type ScopeKey, scopeKey } from './protocol/scope.ts';
 import { type Collection, createCollection } from './replica/collection.ts';
-import { dismissEvent } from './replica/events.ts';
-import type { Journal } from './replica/journal.ts';
-import { exportReplica, listRejected } from './replica/kept.ts';
-import { Listeners } from './replica/listeners.ts';
-import type { Platform } from './replica/platform.ts';
-import { Reader } from './replica/reader.ts';
-import { type Commit, type Deferred, deferred, Handle, type Transaction } from './replica/transaction.ts';
-import { UndoHistory } from './replica/undo.ts';
-import { Writer } from './replica/writer.ts';
+import { dismissEvent } from './replica/log/events.ts';
+import type { Journal } from './replica/log/journal.ts';
+import { exportReplica, listRejected } from './replica/read/kept.ts';
+import { Reader } from './replica/read/reader.ts';
+import { type Commit, Handle, type Transaction } from './replica/write/transaction.ts';
+import { UndoHistory } from './replica/write/undo.ts';
+import { Writer } from './replica/write/writer.ts';
 import { collectionOf, type Schema } from './schema/schema.ts';
 import { DESTROYED, type Log } from './storage/port.ts';
 import { SyncClient } from './sync/client.ts';

@@ -1,14 +1,14 @@
 /** Opening a database: checks the options, loads the replica, and never waits for the network. */
 
 import type { Database, DbOptions } from './api.ts';
-import { fail, type RingsyncError } from './crdt/errors.ts';
-import { checkLimit, checkName, MAX_ID_BYTES, MAX_SCOPES } from './crdt/limits.ts';
+import { fail, type RingsyncError } from './base/errors.ts';
+import { checkLimit, checkName, MAX_ID_BYTES, MAX_SCOPES } from './base/limits.ts';
+import { type Platform, realPlatform } from './base/platform.ts';
 import { isRecord } from './crdt/values.ts';
 import { createDatabase, type Running } from './database.ts';
 import { type Scope, scopeKey } from './protocol/scope.ts';
-import { identityEvent } from './replica/events.ts';
-import { Journal, LOG_GREW } from './replica/journal.ts';
-import { type Platform, realPlatform } from './replica/platform.ts';
+import { identityEvent } from './replica/log/events.ts';
+import { Journal, LOG_GREW } from './replica/log/journal.ts';
 import { collectionOf, defineSchema, type Schema } from './schema/schema.ts';
 import { indexedDbStorage } from './storage/indexeddb.ts';
 import { Endpoint } from './sync/endpoint.ts';

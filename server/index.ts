@@ -1,16 +1,17 @@
 import type { Hono } from 'hono';
 import type { Schema } from '../sdk/schema/schema.ts';
-import { createApp } from './http/app.ts';
-import { checkOptions, DEFAULT_VNODES, type DefaultEnv, type ServerOptions } from './options.ts';
-import type { ObjectClass } from './remote.ts';
+import { checkOptions, DEFAULT_VNODES, type DefaultEnv, type ServerOptions } from './core/options.ts';
+import type { ObjectClass } from './core/remote.ts';
 import { ringClass } from './ring/object.ts';
 import { vnodeClass } from './vnode/object.ts';
+import { createApp } from './worker/app.ts';
 
-export { type Auth, anonymous } from './http/auth.ts';
-export { type JwtOptions, jwt } from './http/jwt.ts';
-export type { ServerOptions } from './options.ts';
-export * from './pipeline/index.ts';
-export type { Rule, Rules, User } from './policy.ts';
+export type { Auth } from './core/auth.ts';
+export type { ServerOptions } from './core/options.ts';
+export * from './core/pipeline/index.ts';
+export type { Rule, Rules, User } from './core/policy.ts';
+export { anonymous } from './worker/auth/auth.ts';
+export { type JwtOptions, jwt } from './worker/auth/jwt.ts';
 
 export interface Server {
   /** Export it as the Worker's default, or mount it under any path of another Hono app. */

@@ -1,5 +1,6 @@
 /** Deltas, and the three operations from which every type is made. */
 
+import { digest } from '../base/hash.ts';
 import {
   type Atom,
   type Doc,
@@ -19,7 +20,6 @@ import {
   under,
   withDot,
 } from './document.ts';
-import { digest } from './hash.ts';
 import { COUNTER } from './path.ts';
 
 export const PUT = 0;

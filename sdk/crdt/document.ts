@@ -1,7 +1,7 @@
 /** The state of one document, which knows no schema, and the lookups over it. Documents are immutable. */
 
+import { compare } from '../base/strings.ts';
 import { EXISTS, keyAt } from './path.ts';
-import { compare } from './text.ts';
 
 /** A scalar as it is, or any other value as canonical bytes that the kernel never opens. */
 export type Atom = string | number | boolean | null | Uint8Array;

@@ -1,3 +1,4 @@
+import { fail } from '../base/errors.ts';
 import { ADD, CLEAR, type Delta, type Op, PUT, Workspace } from './apply.ts';
 import {
   type Atom,
@@ -12,7 +13,6 @@ import {
   stampOf,
   withDot,
 } from './document.ts';
-import { fail } from './errors.ts';
 import { COUNTER, failAt } from './path.ts';
 
 export interface Author extends Dot {

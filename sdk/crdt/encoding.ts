@@ -1,11 +1,11 @@
 /** Documents and deltas as msgpack. The readers check every invariant that the kernel relies on. */
 
+import { fail } from '../base/errors.ts';
+import { compare } from '../base/strings.ts';
 import { ADD, CLEAR, type Delta, type Op, PUT } from './apply.ts';
 import { compareEntries, type Doc, type Dot, type Entries, type Entry, entry, NO_TALLY, seekDot } from './document.ts';
-import { fail } from './errors.ts';
 import { malformed, Packer, Unpacker } from './pack.ts';
 import { COUNTER, END } from './path.ts';
-import { compare } from './text.ts';
 
 /** Leads a document or delta that stands alone. */
 export const CRDT_FORMAT = 1;

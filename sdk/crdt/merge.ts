@@ -1,5 +1,7 @@
 /** Operations on whole documents. */
 
+import { digest } from '../base/hash.ts';
+import { compare } from '../base/strings.ts';
 import {
   compareEntries,
   type Doc,
@@ -12,8 +14,6 @@ import {
   type Tally,
   tallyOf,
 } from './document.ts';
-import { digest } from './hash.ts';
-import { compare } from './text.ts';
 
 interface Counter {
   /** Unknown while only marks have been met. */

@@ -4,8 +4,8 @@
  */
 
 import { Decoder, Encoder } from '@msgpack/msgpack';
+import { fail } from '../base/errors.ts';
 import { type Atom, NONE } from './document.ts';
-import { fail } from './errors.ts';
 
 /** Longer words are written out each time, so that a small input cannot stand for a huge one. */
 const MAX_WORD_LENGTH = 128;

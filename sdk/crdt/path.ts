@@ -3,7 +3,7 @@
  * of a sorted array. The root is the empty string.
  */
 
-import { type ErrorCode, fail } from './errors.ts';
+import { type ErrorCode, fail } from '../base/errors.ts';
 
 export const END = '\0';
 const ESCAPE = '\x01';

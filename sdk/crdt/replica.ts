@@ -1,12 +1,12 @@
+import { fail } from '../base/errors.ts';
+import { checkName } from '../base/limits.ts';
+import { tokenSource } from '../base/random.ts';
 import { applyInPlace, PUT } from './apply.ts';
 import { covers, type Doc, EMPTY, stampOf } from './document.ts';
 import { Edit, nextStamp } from './edit.ts';
 import { decodeDelta, decodeDoc, encodeDelta, encodeDoc } from './encoding.ts';
-import { fail } from './errors.ts';
 import type { Fields } from './field.ts';
-import { checkName } from './limits.ts';
 import { merge } from './merge.ts';
-import { tokenSource } from './random.ts';
 import { tamperTest } from './tamper.ts';
 import { type StructDraft, type StructValue, struct } from './types/struct.ts';
 import { conflicts } from './types/value.ts';

@@ -1,10 +1,10 @@
 /** Sizes, for the limits. Upper bounds spare the usual write an encoding that only measures it. */
 
+import { checkLimit, MAX_DOCUMENT_BYTES } from '../base/limits.ts';
+import { byteLength } from '../base/strings.ts';
 import { CLEAR, type Delta, type Op } from './apply.ts';
 import type { Atom, Doc, Dot, Entry } from './document.ts';
 import { type Change, encodeDoc } from './encoding.ts';
-import { checkLimit, MAX_DOCUMENT_BYTES } from './limits.ts';
-import { byteLength } from './text.ts';
 
 export function atomBytes(atom: Atom): number {
   return typeof atom === 'string' ? byteLength(atom) : typeof atom === 'object' && atom ? atom.length : 9;

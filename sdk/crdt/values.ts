@@ -1,7 +1,7 @@
 /** Users' values: JSON, `Uint8Array` and `Date`. Equal values become equal atoms. */
 
+import { checkLimit, MAX_VALUE_BYTES, MAX_VALUE_DEPTH } from '../base/limits.ts';
 import type { Atom } from './document.ts';
-import { checkLimit, MAX_VALUE_BYTES, MAX_VALUE_DEPTH } from './limits.ts';
 import { malformed, Packer, Unpacker } from './pack.ts';
 import { describe, failAt } from './path.ts';
 import { atomBytes } from './size.ts';

@@ -1,9 +1,9 @@
 /** A batch is one transaction's deltas for one group: the unit that a vnode accepts or rejects. */
 
+import { byteLength } from '../base/strings.ts';
 import { type Change, packChange, unpackChange } from '../crdt/encoding.ts';
 import { malformed, type Packer, type Unpacker } from '../crdt/pack.ts';
 import { changeBytes } from '../crdt/size.ts';
-import { byteLength } from '../crdt/text.ts';
 
 export interface Address {
   readonly collection: string;

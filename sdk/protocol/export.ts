@@ -1,8 +1,8 @@
 /** An export is JSON Lines: a header, one line a document, and a trailer without which it is known to be cut off. */
 
+import { base64url } from '../base/strings.ts';
 import type { Doc } from '../crdt/document.ts';
 import { encodeDoc } from '../crdt/encoding.ts';
-import { base64url } from '../crdt/text.ts';
 import { toJson } from '../schema/json.ts';
 import type { Address } from './batch.ts';
 

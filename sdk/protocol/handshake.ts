@@ -1,6 +1,6 @@
 /** How a socket opens and closes. */
 
-import { base64url, utf8 } from '../crdt/text.ts';
+import { base64url, utf8 } from '../base/strings.ts';
 import type { RingVersion } from './ring.ts';
 import { sha256 } from './sha256.ts';
 

@@ -1,8 +1,8 @@
 /** The items of a `CHANGES` or `PAGE` frame: answers to batches, and news of documents. */
 
+import { ERROR_CODES, type ErrorCode } from '../base/errors.ts';
 import type { Doc } from '../crdt/document.ts';
 import { type Change, packChange, packDoc, unpackChange, unpackDoc } from '../crdt/encoding.ts';
-import { ERROR_CODES, type ErrorCode } from '../crdt/errors.ts';
 import { malformed, type Packer, type Unpacker } from '../crdt/pack.ts';
 import type { Address } from './batch.ts';
 

@@ -1,8 +1,8 @@
 /** What topics carry. */
 
+import { fail, RingsyncError } from '../base/errors.ts';
+import { MAX_MESSAGE_BYTES } from '../base/limits.ts';
 import type { Atom } from '../crdt/document.ts';
-import { fail, RingsyncError } from '../crdt/errors.ts';
-import { MAX_MESSAGE_BYTES } from '../crdt/limits.ts';
 import { describe } from '../crdt/path.ts';
 import { toAtom } from '../crdt/values.ts';
 

@@ -1,7 +1,7 @@
 /** What a vnode sends. A frame is one reply. */
 
+import type { ErrorCode } from '../base/errors.ts';
 import type { Atom } from '../crdt/document.ts';
-import type { ErrorCode } from '../crdt/errors.ts';
 import { malformed, Packer, Unpacker } from '../crdt/pack.ts';
 import { type Item, packItems, unpackErrorCode, unpackItems } from './items.ts';
 import { packPartitions, packRing, type RingTable, unpackPartitions, unpackRing } from './ring.ts';

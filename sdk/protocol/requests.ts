@@ -1,7 +1,7 @@
 /** What a client sends. A frame is any number of requests, one after another. */
 
+import { MAX_BATCH_BYTES } from '../base/limits.ts';
 import type { Atom } from '../crdt/document.ts';
-import { MAX_BATCH_BYTES } from '../crdt/limits.ts';
 import { malformed, Packer, Unpacker } from '../crdt/pack.ts';
 import { type Batch, packBatch, unpackBatch } from './batch.ts';
 import { type Cursor, packCursor, type ScopeKey, unpackCursor } from './scope.ts';

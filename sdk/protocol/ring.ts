@@ -1,7 +1,7 @@
 /** The ring as a value: which vnode owns which partition, and which partition holds which id. */
 
-import { hash32 } from '../crdt/hash.ts';
-import { MAX_VNODES } from '../crdt/limits.ts';
+import { hash32 } from '../base/hash.ts';
+import { MAX_VNODES } from '../base/limits.ts';
 import { malformed, type Packer, type Unpacker } from '../crdt/pack.ts';
 
 export const PARTITIONS = 1024;

@@ -1,7 +1,7 @@
 /** Scopes, and the cursors that say how far one has been read. */
 
-import { fail } from '../crdt/errors.ts';
-import { checkName, MAX_ID_BYTES } from '../crdt/limits.ts';
+import { fail } from '../base/errors.ts';
+import { checkName, MAX_ID_BYTES } from '../base/limits.ts';
 import type { Packer, Unpacker } from '../crdt/pack.ts';
 
 /** A part of a space. With neither property, all of it. */

@@ -5,8 +5,8 @@ import type { Database, Status } from '../api.ts';
 import type { Fields } from '../crdt/field.ts';
 import { equal } from '../crdt/values.ts';
 import type { Collection } from '../replica/collection.ts';
-import type { RejectedWrite } from '../replica/kept.ts';
-import type { Query, QueryOptions } from '../replica/query.ts';
+import type { RejectedWrite } from '../replica/read/kept.ts';
+import type { Query, QueryOptions } from '../replica/read/query.ts';
 import type { Document } from '../schema/schema.ts';
 import type { Presence, Topic } from '../sync/topics.ts';
 

@@ -1,7 +1,8 @@
+import { fail } from '../base/errors.ts';
+import { checkId } from '../base/limits.ts';
+import type { Cancel } from '../base/platform.ts';
 import { EMPTY, exists } from '../crdt/document.ts';
-import { fail } from '../crdt/errors.ts';
 import type { Fields } from '../crdt/field.ts';
-import { checkId } from '../crdt/limits.ts';
 import type { StructDraft } from '../crdt/types/struct.ts';
 import { conflicts } from '../crdt/types/value.ts';
 import { checkGroup } from '../protocol/scope.ts';
@@ -14,11 +15,10 @@ import {
   type Values,
 } from '../schema/documents.ts';
 import type { Document } from '../schema/schema.ts';
-import type { Cancel } from './platform.ts';
-import { createQuery, type Query, type QueryOptions } from './query.ts';
-import type { Reader } from './reader.ts';
-import { WriteHandle, type WriteResult } from './transaction.ts';
-import type { Changer, Writer } from './writer.ts';
+import { createQuery, type Query, type QueryOptions } from './read/query.ts';
+import type { Reader } from './read/reader.ts';
+import { WriteHandle, type WriteResult } from './write/transaction.ts';
+import type { Changer, Writer } from './write/writer.ts';
 
 /** Reads and writes are synchronous. A write that throws changes nothing. */
 export interface Collection<F extends Fields = Fields> {

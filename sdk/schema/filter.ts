@@ -1,10 +1,10 @@
 /** The `where` language and the order of values, shared by live queries and the server's listings. */
 
-import { fail } from '../crdt/errors.ts';
+import { fail } from '../base/errors.ts';
+import { MAX_VALUE_DEPTH } from '../base/limits.ts';
+import { compare } from '../base/strings.ts';
 import type { Fields } from '../crdt/field.ts';
-import { MAX_VALUE_DEPTH } from '../crdt/limits.ts';
 import { segment } from '../crdt/path.ts';
-import { compare } from '../crdt/text.ts';
 import { noSuchField } from '../crdt/types/struct.ts';
 import { equal, fromAtom, isRecord, toAtom } from '../crdt/values.ts';
 import type { Document } from './schema.ts';

@@ -3,8 +3,8 @@
  * A user's object that looks like one of these, or like the wrapper, is wrapped as `{ "$object": … }`.
  */
 
-import { fail } from '../crdt/errors.ts';
-import { base64url } from '../crdt/text.ts';
+import { fail } from '../base/errors.ts';
+import { base64url } from '../base/strings.ts';
 import { isRecord } from '../crdt/values.ts';
 
 /** Far deeper than a schema and a value can nest together, and far from the end of the stack. */

@@ -1,6 +1,6 @@
-import { fail } from '../crdt/errors.ts';
+import { fail } from '../base/errors.ts';
+import { checkName } from '../base/limits.ts';
 import type { Fields } from '../crdt/field.ts';
-import { checkName } from '../crdt/limits.ts';
 import { type StructField, type StructValue, struct } from '../crdt/types/struct.ts';
 import { getKey, isRecord } from '../crdt/values.ts';
 

@@ -1,7 +1,7 @@
 /** One IndexedDB connection that comes back when the browser drops it. */
 
 import { deleteDB, type IDBPDatabase, openDB } from 'idb';
-import { asError, fail, RingsyncError } from '../crdt/errors.ts';
+import { asError, fail, RingsyncError } from '../base/errors.ts';
 import { DESTROYED } from './port.ts';
 
 /** The IndexedDB version: the layout of stores. What is in the records has a format of its own. */

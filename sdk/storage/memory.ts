@@ -1,4 +1,4 @@
-import { fail, RingsyncError } from '../crdt/errors.ts';
+import { fail, RingsyncError } from '../base/errors.ts';
 import { DESTROYED, type Log, type LogListener, type LogRecord, type Storage } from './port.ts';
 
 interface Shared {

@@ -3,7 +3,7 @@
  * same state. An adapter guarantees that a record is stored whole or not at all, and only as the next in the log.
  */
 
-import type { RingsyncError } from '../crdt/errors.ts';
+import type { RingsyncError } from '../base/errors.ts';
 
 export interface LogRecord {
   /** From 1, with no gaps except before a snapshot. */

@@ -1,10 +1,10 @@
 /** One tab's side of syncing: what it follows and waits for, and what it last heard from the leading tab. */
 
-import { RingsyncError } from '../crdt/errors.ts';
-import { checkLimit, MAX_SCOPES } from '../crdt/limits.ts';
+import { type Deferred, deferred } from '../base/deferred.ts';
+import { RingsyncError } from '../base/errors.ts';
+import { checkLimit, MAX_SCOPES } from '../base/limits.ts';
+import type { Cancel } from '../base/platform.ts';
 import type { ScopeKey } from '../protocol/scope.ts';
-import type { Cancel } from '../replica/platform.ts';
-import { type Deferred, deferred } from '../replica/transaction.ts';
 import type { Connection } from './dialer.ts';
 import type { Endpoint } from './endpoint.ts';
 import type { News, Wants } from './hub.ts';

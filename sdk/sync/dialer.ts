@@ -1,6 +1,7 @@
 /** When to try to reach one server again, and what the last failure was. */
 
-import { type ErrorCode, RingsyncError } from '../crdt/errors.ts';
+import { type ErrorCode, RingsyncError } from '../base/errors.ts';
+import type { Cancel, Platform } from '../base/platform.ts';
 import {
   CLOSE_DELETED,
   CLOSE_EXPIRED,
@@ -10,7 +11,6 @@ import {
   CLOSE_TOO_LARGE,
   CLOSE_UNAUTHORIZED,
 } from '../protocol/handshake.ts';
-import type { Cancel, Platform } from '../replica/platform.ts';
 import type { Endpoint } from './endpoint.ts';
 
 export type Connection = 'offline' | 'connecting' | 'online' | 'unauthorized' | 'outdated';

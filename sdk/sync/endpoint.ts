@@ -1,6 +1,6 @@
 /** The server as the client reaches it: its address, the token, and the two ways to call it. */
 
-import { fail, RingsyncError } from '../crdt/errors.ts';
+import { fail, RingsyncError } from '../base/errors.ts';
 import { type Hello, subprotocols } from '../protocol/handshake.ts';
 
 export type TokenSource = string | (() => string | Promise<string>);

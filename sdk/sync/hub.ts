@@ -1,15 +1,15 @@
 /** The leading tab's sockets: one link for each vnode that any tab of the device needs. */
 
+import type { ErrorCode, RingsyncError } from '../base/errors.ts';
+import type { Cancel, Platform } from '../base/platform.ts';
 import type { Atom } from '../crdt/document.ts';
-import type { ErrorCode, RingsyncError } from '../crdt/errors.ts';
 import { firstWrite } from '../protocol/batch.ts';
 import { decodeReply, type Member, RING } from '../protocol/replies.ts';
 import { ownerOf, type RingTable, vnodesOf } from '../protocol/ring.ts';
 import { parseScope, type ScopeKey } from '../protocol/scope.ts';
-import { frameEvent, identityEvent } from '../replica/events.ts';
-import type { Journal } from '../replica/journal.ts';
-import type { PendingBatch } from '../replica/pending.ts';
-import type { Cancel, Platform } from '../replica/platform.ts';
+import { frameEvent, identityEvent } from '../replica/log/events.ts';
+import type { Journal } from '../replica/log/journal.ts';
+import type { PendingBatch } from '../replica/log/pending.ts';
 import { type Connection, closeCodeOf, Dialer } from './dialer.ts';
 import type { Endpoint } from './endpoint.ts';
 import { Link, type LinkContext } from './link.ts';

@@ -1,7 +1,7 @@
 /** The conversation with one vnode, over one socket after another. */
 
-import { asError, RingsyncError } from '../crdt/errors.ts';
-import { MAX_MESSAGE_BYTES } from '../crdt/limits.ts';
+import { asError, RingsyncError } from '../base/errors.ts';
+import { MAX_MESSAGE_BYTES } from '../base/limits.ts';
 import {
   AGAIN,
   BEHIND,
@@ -19,9 +19,9 @@ import {
 import { ACK, BARRIER, encodeRequests, ORDINARY_FRAME_BYTES, type Request } from '../protocol/requests.ts';
 import { type RingTable, sameRing } from '../protocol/ring.ts';
 import type { ScopeKey } from '../protocol/scope.ts';
-import { frameEvent } from '../replica/events.ts';
-import type { Journal } from '../replica/journal.ts';
-import type { VnodeState } from '../replica/meta.ts';
+import { frameEvent } from '../replica/log/events.ts';
+import type { Journal } from '../replica/log/journal.ts';
+import type { VnodeState } from '../replica/log/meta.ts';
 import { Dialer, type DialerContext } from './dialer.ts';
 import { Puller } from './puller.ts';
 import { Pusher } from './pusher.ts';

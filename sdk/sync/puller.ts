@@ -2,7 +2,7 @@
 
 import { PULL, type Request, UNFOLLOW } from '../protocol/requests.ts';
 import { FROM_ZERO, type ScopeKey } from '../protocol/scope.ts';
-import type { VnodeState } from '../replica/meta.ts';
+import type { VnodeState } from '../replica/log/meta.ts';
 
 export class Puller {
   wanted = new Set<ScopeKey>();

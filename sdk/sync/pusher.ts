@@ -3,7 +3,7 @@
 import { firstWrite } from '../protocol/batch.ts';
 import { AUTHOR, PUSH, RESUME, type Request } from '../protocol/requests.ts';
 import { partitionOf } from '../protocol/ring.ts';
-import type { PendingBatch } from '../replica/pending.ts';
+import type { PendingBatch } from '../replica/log/pending.ts';
 
 /** Sent and not answered. */
 const WINDOW_BYTES = 1024 * 1024;

@@ -4,10 +4,10 @@
  * believe they lead do no harm.
  */
 
+import type { Cancel, Platform } from '../base/platform.ts';
 import type { Atom } from '../crdt/document.ts';
-import { leadEvent } from '../replica/events.ts';
-import type { Journal } from '../replica/journal.ts';
-import type { Cancel, Platform } from '../replica/platform.ts';
+import { leadEvent } from '../replica/log/events.ts';
+import type { Journal } from '../replica/log/journal.ts';
 import type { Log } from '../storage/port.ts';
 import type { Endpoint } from './endpoint.ts';
 import { Hub, type News, type Wants } from './hub.ts';

@@ -1,13 +1,13 @@
 /** Topics as the application uses them. Nothing of a topic is stored. */
 
+import { checkLimit, checkName, MAX_TOPICS } from '../base/limits.ts';
+import { Listeners } from '../base/listeners.ts';
+import type { Cancel } from '../base/platform.ts';
+import { compare } from '../base/strings.ts';
 import type { Atom } from '../crdt/document.ts';
-import { checkLimit, checkName, MAX_TOPICS } from '../crdt/limits.ts';
-import { compare } from '../crdt/text.ts';
 import { equal, fromAtom } from '../crdt/values.ts';
 import { toMessage } from '../protocol/message.ts';
 import type { Member } from '../protocol/replies.ts';
-import { Listeners } from '../replica/listeners.ts';
-import type { Cancel } from '../replica/platform.ts';
 import type { TopicWant } from './topic-relay.ts';
 
 export interface Sender {

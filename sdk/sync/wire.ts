@@ -1,8 +1,8 @@
 /** One open socket: it keeps to the frame rate, and gives up a link that has gone silent. */
 
-import { MAX_FRAME_BURST, MAX_FRAMES_PER_SECOND } from '../crdt/limits.ts';
+import { MAX_FRAME_BURST, MAX_FRAMES_PER_SECOND } from '../base/limits.ts';
+import type { Cancel, Platform } from '../base/platform.ts';
 import { HEARTBEAT } from '../protocol/handshake.ts';
-import type { Cancel, Platform } from '../replica/platform.ts';
 import type { SocketLike } from './endpoint.ts';
 
 const HEARTBEAT_MS = 10_000;

@@ -1,6 +1,6 @@
 /** A JSON value that a command is given, as an argument or on standard input. */
 
-import { type Bytes, decodeText } from '../backup/decode.ts';
+import { type Bytes, decodeText } from '../core/export/decode.ts';
 import { Failure } from './failure.ts';
 
 /** In any encoding that `import` reads. */

@@ -3,7 +3,7 @@
 import { createInterface } from 'node:readline/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { checkId, MAX_VNODES } from '../../sdk/crdt/limits.ts';
+import { checkId, MAX_VNODES } from '../../sdk/base/limits.ts';
 import { groupOf, partitionOf } from '../../sdk/protocol/ring.ts';
 import { type Client, persistently } from './client.ts';
 import { contextOf, wholeNumber } from './context.ts';

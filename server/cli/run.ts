@@ -2,7 +2,7 @@
 
 import { createReadStream } from 'node:fs';
 import type { Command } from 'commander';
-import type { LogEntry, PipelineLine, PipelineListing, RunFigures } from '../pipeline/lines.ts';
+import type { LogEntry, PipelineLine, PipelineListing, RunFigures } from '../core/pipeline/lines.ts';
 import { segment } from './client.ts';
 import { contextOf } from './context.ts';
 import { Failure } from './failure.ts';

@@ -4,9 +4,9 @@
  */
 
 import type { RingTable } from '../../sdk/protocol/ring.ts';
-import { Moved, type Remote } from '../remote.ts';
-import type { PartitionLoad, VnodeCalls } from '../vnode/calls.ts';
-import { inTurn } from './handoff.ts';
+import { inTurn } from '../core/in-turn.ts';
+import { Moved, type Remote } from '../core/remote.ts';
+import type { PartitionLoad, VnodeCalls } from '../vnode/calls/index.ts';
 
 /** Each costs up to three calls. */
 const VNODES_PER_CALL = 128;

@@ -1,12 +1,14 @@
 /** The Ring's logic, free of the Workers runtime: one space's table, and the long job that may be changing it. */
 
-import { fail } from '../../sdk/crdt/errors.ts';
+import { fail } from '../../sdk/base/errors.ts';
 import { type RingTable, vnodesOf } from '../../sdk/protocol/ring.ts';
-import { type Log, traceOf } from '../log.ts';
-import { Moved, type Remote } from '../remote.ts';
-import type { VnodeCalls } from '../vnode/calls.ts';
-import { currentWave, inTurn, type Phase, type Resize, stepResize, WAVE_TRANSFERS } from './handoff.ts';
-import { checkRingSize, initialOwners, partitionCount, planResize, type Transfer } from './plan.ts';
+import { inTurn } from '../core/in-turn.ts';
+import { checkRingSize } from '../core/limits.ts';
+import { type Log, traceOf } from '../core/log.ts';
+import { Moved, type Remote } from '../core/remote.ts';
+import type { VnodeCalls } from '../vnode/calls/index.ts';
+import { currentWave, type Phase, type Resize, stepResize, WAVE_TRANSFERS } from './handoff.ts';
+import { initialOwners, partitionCount, planResize, type Transfer } from './plan.ts';
 
 export const RING_FORMAT = 1;
 

@@ -12,9 +12,10 @@
  */
 
 import type { RingTable } from '../../sdk/protocol/ring.ts';
-import type { Remote } from '../remote.ts';
-import type { VnodeCalls } from '../vnode/calls.ts';
-import type { Progress } from '../vnode/handoff.ts';
+import { inTurn } from '../core/in-turn.ts';
+import type { Remote } from '../core/remote.ts';
+import type { Progress } from '../vnode/calls/handoff.ts';
+import type { VnodeCalls } from '../vnode/calls/index.ts';
 import { afterTransfers, type Transfer } from './plan.ts';
 
 export type Phase = 'prepare' | 'copy' | 'fence' | 'drain' | 'open' | 'discard';
@@ -36,21 +37,7 @@ export interface Resize {
 
 /** Bounds the calls of one step, and with them the pause. */
 export const WAVE_TRANSFERS = 16;
-/** Objects may be limited to six calls in flight. */
-const CALLS_IN_FLIGHT = 6;
 const START: Progress = { change: 0, memo: 0 };
-
-/** Like `Promise.all` over `work`, a few at a time. It settles only when nothing is in flight. */
-export async function inTurn<T, Result>(items: readonly T[], work: (item: T) => Promise<Result>): Promise<Result[]> {
-  const results: Result[] = [];
-  for (let start = 0; start < items.length; start += CALLS_IN_FLIGHT) {
-    for (const settled of await Promise.allSettled(items.slice(start, start + CALLS_IN_FLIGHT).map(work))) {
-      if (settled.status === 'rejected') throw settled.reason;
-      results.push(settled.value);
-    }
-  }
-  return results;
-}
 
 export function currentWave(resize: Resize): readonly Transfer[] {
   return resize.transfers.slice(0, WAVE_TRANSFERS);

@@ -1,10 +1,10 @@
 /** The Durable Object around the Ring's logic. */
 
 import { DurableObject } from 'cloudflare:workers';
-import { tokenSource } from '../../sdk/crdt/random.ts';
-import { pacedVnode } from '../bindings.ts';
-import { consoleLog } from '../log.ts';
-import { dispatch, type ObjectClass, type Outcome } from '../remote.ts';
+import { tokenSource } from '../../sdk/base/random.ts';
+import { pacedVnode } from '../core/bindings.ts';
+import { consoleLog } from '../core/log.ts';
+import { dispatch, type ObjectClass, type Outcome } from '../core/remote.ts';
 import { countSome } from './census.ts';
 import { Coordinator, type RingHost, type RingState, ringCalls } from './coordinator.ts';
 

@@ -1,18 +1,11 @@
 /** Which partitions a resize moves. Values only; no I/O. */
 
-import { fail } from '../../sdk/crdt/errors.ts';
-import { MAX_VNODES } from '../../sdk/crdt/limits.ts';
 import { PARTITIONS } from '../../sdk/protocol/ring.ts';
 
 export interface Transfer {
   readonly from: number;
   readonly to: number;
   readonly partitions: readonly number[];
-}
-
-export function checkRingSize(size: unknown): number {
-  if (typeof size === 'number' && Number.isInteger(size) && size >= 1 && size <= MAX_VNODES) return size;
-  return fail('invalid_value', `\`vnodes\` must be a whole number from 1 to ${MAX_VNODES}.`);
 }
 
 export function initialOwners(size: number): number[] {

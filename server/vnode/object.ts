@@ -1,15 +1,16 @@
 /** The Durable Object around a vnode's logic. */
 
 import { DurableObject } from 'cloudflare:workers';
-import { RingsyncError } from '../../sdk/crdt/errors.ts';
-import { tokenSource } from '../../sdk/crdt/random.ts';
+import { RingsyncError } from '../../sdk/base/errors.ts';
+import { tokenSource } from '../../sdk/base/random.ts';
 import { CLOSE_UNAVAILABLE, HEARTBEAT, HEARTBEAT_ANSWER, PROTOCOL } from '../../sdk/protocol/handshake.ts';
-import { consoleLog } from '../log.ts';
-import type { ServerOptions } from '../options.ts';
-import { dispatch, type ObjectClass, type Outcome } from '../remote.ts';
-import { vnodeCalls } from './calls.ts';
-import type { Host, SqlValue } from './host.ts';
-import { closeSocket } from './session.ts';
+import { consoleLog } from '../core/log.ts';
+import type { ServerOptions } from '../core/options.ts';
+import { dispatch, type ObjectClass, type Outcome } from '../core/remote.ts';
+import type { SqlValue } from '../store/sql.ts';
+import { vnodeCalls } from './calls/index.ts';
+import type { Host } from './sync/host.ts';
+import { closeSocket } from './sync/session.ts';
 import { type Admission, VnodeLogic } from './vnode.ts';
 
 /** Carries the `Admission`, as percent-encoded JSON, from the Worker. Clients cannot reach a vnode themselves. */

@@ -7,8 +7,8 @@
  * - erased: its space was deleted. It acts as unplaced, and refuses that ring for good.
  */
 
-import { RingsyncError } from '../../sdk/crdt/errors.ts';
-import { MAX_FRAMES_PER_SECOND } from '../../sdk/crdt/limits.ts';
+import { RingsyncError } from '../../sdk/base/errors.ts';
+import { MAX_FRAMES_PER_SECOND } from '../../sdk/base/limits.ts';
 import { malformed } from '../../sdk/crdt/pack.ts';
 import {
   CLOSE_DELETED,
@@ -21,15 +21,15 @@ import {
 } from '../../sdk/protocol/handshake.ts';
 import { encodeReply, RING, WELCOME } from '../../sdk/protocol/replies.ts';
 import { type RingTable, type RingVersion, sameRing } from '../../sdk/protocol/ring.ts';
-import { traceOf } from '../log.ts';
-import { ADMIN, type PolicyOptions, type User } from '../policy.ts';
-import { Moved } from '../remote.ts';
-import { handleFrame } from './frames.ts';
-import type { Host, Socket } from './host.ts';
-import { bury, type Placement, place } from './placement.ts';
-import { closeSocket, Session } from './session.ts';
-import { Shard } from './shard.ts';
-import { createTables, hasTables, readMeta, writeMeta } from './tables.ts';
+import { traceOf } from '../core/log.ts';
+import { ADMIN, type PolicyOptions, type User } from '../core/policy.ts';
+import { Moved } from '../core/remote.ts';
+import { bury, type Placement, place } from '../store/placement.ts';
+import { createTables, hasTables, readMeta, writeMeta } from '../store/tables.ts';
+import { handleFrame } from './sync/frames.ts';
+import type { Host, Socket } from './sync/host.ts';
+import { closeSocket, Session } from './sync/session.ts';
+import { type RingMember, Shard } from './sync/shard.ts';
 
 /** What the Worker has established about a socket. */
 export interface Admission {
@@ -46,7 +46,7 @@ export function redirect(socket: Pick<Socket, 'send' | 'close'>, ring: RingTable
   closeSocket(socket, CLOSE_MOVED, 'The ring has changed.');
 }
 
-export class VnodeLogic {
+export class VnodeLogic implements RingMember {
   readonly #host: Host;
   readonly #options: PolicyOptions;
   #shard: Shard | undefined;
@@ -56,10 +56,6 @@ export class VnodeLogic {
     this.#options = options;
   }
 
-  /**
-   * Makes a call that names a ring first, and throws `Moved` unless that is this vnode's. The caller then has to ask
-   * the Ring, install its answer and try again.
-   */
   inRing<Args extends unknown[], Result>(
     call: (shard: Shard, ...args: Args) => Result,
   ): (ring: RingVersion, ...args: Args) => Result {
@@ -70,13 +66,11 @@ export class VnodeLogic {
     };
   }
 
-  /** False if the client's ring may be newer than this vnode's, which may have been restored. */
   knows(ring: RingVersion): boolean {
     const placement = this.#load()?.placement;
     return !!placement && !placement.erased && placement.ring.id === ring.id && placement.ring.version >= ring.version;
   }
 
-  /** Takes a table that comes straight from the Ring. This is what opens a partition that was copied in. */
   install(space: string, index: number, ring: RingTable): void {
     if (this.knows(ring)) return;
     const previous = this.#load()?.placement;
@@ -90,17 +84,13 @@ export class VnodeLogic {
     }
   }
 
-  /** Deletes everything of a deleted space. */
   erase(space: string, index: number, ring: RingTable): void {
     const previous = this.#load()?.placement;
     // A late repeat must not touch a space that has since been created again under this name.
     if (previous && !previous.erased && previous.ring.id !== ring.id) return;
     const shard = this.#settle(bury(previous, space, index, ring));
     for (const session of shard.audience.all()) shard.audience.close(session, CLOSE_DELETED, 'The space was deleted.');
-    shard.transaction(() => {
-      shard.history.pin();
-      for (const table of ['documents', 'memos']) this.#host.sql.exec(`DELETE FROM ${table}`);
-    });
+    shard.erase();
   }
 
   /** Call `knows` first, and install the Ring's table if it says no. `accept` takes the socket. */

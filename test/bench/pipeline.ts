@@ -14,8 +14,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unstable_startWorker } from 'wrangler';
 import WebSocket from 'ws';
-import { makeCards, parseRun, pipelinesOf, sorted, storeCards, votesByTag } from '../support/pipeline-runs.ts';
-import { ADMIN_TOKEN, workerConfig } from '../support/workerd.ts';
+import { makeCards, parseRun, pipelinesOf, sorted, storeCards, votesByTag } from '../support/server/pipeline-runs.ts';
+import { ADMIN_TOKEN, workerConfig } from '../support/server/workerd.ts';
 
 const TIMED_RUNS = 5;
 const HEAP_SAMPLES = 20;
@@ -106,7 +106,7 @@ async function measure(pipelines, inspector, { label, name, expected, documents,
 process.env.MINIFLARE_WORKERD_V8_FLAGS = '--expose-gc';
 const folder = mkdtempSync(join(tmpdir(), 'ringsync-'));
 const config = join(folder, 'wrangler.json');
-writeFileSync(config, JSON.stringify(workerConfig(join(import.meta.dirname, '../support/pipeline-worker.ts'))));
+writeFileSync(config, JSON.stringify(workerConfig(join(import.meta.dirname, '../support/workers/pipeline.ts'))));
 const local = { hostname: '127.0.0.1', port: 0 };
 const worker = await unstable_startWorker({
   config,

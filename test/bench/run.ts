@@ -5,7 +5,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs, promisify } from 'node:util';
 import { createTestHarness } from 'wrangler';
-import { workerConfig } from '../support/workerd.ts';
+import { workerConfig } from '../support/server/workerd.ts';
 import { quantile } from './data.ts';
 import { cell, chart, tables } from './report.ts';
 import { BENCHMARKS, SYSTEMS } from './rows.ts';

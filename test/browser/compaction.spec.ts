@@ -1,8 +1,8 @@
 /** The log in IndexedDB follows the live data, not its history. */
 
 import { expect } from '@playwright/test';
-import { databaseName } from '../support/site.ts';
-import { eventually, test } from '../support/tabs.ts';
+import { databaseName } from '../support/browser/site.ts';
+import { eventually, test } from '../support/browser/tabs.ts';
 
 const KB = 1024;
 

@@ -1,8 +1,8 @@
 import { expect, test } from '@playwright/test';
 import { memoryStorage, openDb } from '../../sdk/index.ts';
-import { errorsOf, expectSound, MARKUP, SCREENS } from '../support/looks.ts';
-import { ADMIN_TOKEN, startProcess } from '../support/process.ts';
-import { schema } from '../support/schema.ts';
+import { errorsOf, expectSound, MARKUP, SCREENS } from '../support/browser/looks.ts';
+import { schema } from '../support/schemas/board.ts';
+import { ADMIN_TOKEN, startProcess } from '../support/server/process.ts';
 
 const CARDS = 60;
 let server;
@@ -11,7 +11,7 @@ let space;
 let db;
 
 test.beforeAll(async () => {
-  server = await startProcess('test/support/console-worker.ts');
+  server = await startProcess('test/support/workers/console.ts');
   url = `${server.url}/deep/sync`;
 });
 test.afterAll(() => server.close());

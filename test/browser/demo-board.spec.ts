@@ -1,6 +1,6 @@
 import { expect } from '@playwright/test';
-import { deviceOn, newBoard, openSideBySide, test } from '../support/demo.ts';
-import { expectSound, MARKUP, PHONE, SCREENS } from '../support/looks.ts';
+import { deviceOn, newBoard, openSideBySide, test } from '../support/browser/demo.ts';
+import { expectSound, MARKUP, PHONE, SCREENS } from '../support/browser/looks.ts';
 
 async function pointIn(locator, down = 0.5) {
   const { x, y, width, height } = await locator.boundingBox();

@@ -1,7 +1,7 @@
 import { expect } from '@playwright/test';
-import { deviceOn, newBoard, test } from '../support/demo.ts';
-import { SCREENS } from '../support/looks.ts';
-import { newProfile } from '../support/profiles.ts';
+import { deviceOn, newBoard, test } from '../support/browser/demo.ts';
+import { SCREENS } from '../support/browser/looks.ts';
+import { newProfile } from '../support/browser/profiles.ts';
 
 const profiles = [];
 test.afterEach(() => Promise.all(profiles.splice(0).map((profile) => profile.remove())));

@@ -3,8 +3,8 @@
 import { expect } from '@playwright/test';
 import { readFixture, SERVER_FOLDER, SPACE } from '../fixtures/files.ts';
 import { VALUE } from '../fixtures/samples.ts';
-import { startProcess } from '../support/process.ts';
-import { test } from '../support/tabs.ts';
+import { test } from '../support/browser/tabs.ts';
+import { startProcess } from '../support/server/process.ts';
 
 const fixture = readFixture('indexeddb');
 

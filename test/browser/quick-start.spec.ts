@@ -8,8 +8,8 @@ import { pathToFileURL } from 'node:url';
 import { chromium, expect, test } from '@playwright/test';
 import { build } from 'esbuild';
 import { launchOptions } from '../../scripts/chromium.mjs';
-import { pack, ROOT, run, scratchFolder, tool } from '../support/tarball.ts';
-import { OFFLINE_ENV } from '../support/workerd.ts';
+import { pack, ROOT, run, scratchFolder, tool } from '../support/package/tarball.ts';
+import { OFFLINE_ENV } from '../support/server/workerd.ts';
 
 const quickStart = readFileSync(join(ROOT, 'README.md'), 'utf8').match(/```ts\n(\/\/ src\/app\.ts\n[\s\S]*?)```/)[1];
 

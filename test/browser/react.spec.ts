@@ -1,6 +1,6 @@
 import { expect } from '@playwright/test';
 import { build } from 'esbuild';
-import { test } from '../support/tabs.ts';
+import { test } from '../support/browser/tabs.ts';
 
 test('under StrictMode a change renders only the components that read it, each with one subscription', async ({
   context,
@@ -10,7 +10,7 @@ test('under StrictMode a change renders only the components that read it, each w
 }) => {
   // The development build, since StrictMode does nothing in production.
   const { outputFiles } = await build({
-    entryPoints: ['test/support/react-page.ts'],
+    entryPoints: ['test/support/browser/react-page.ts'],
     define: { 'process.env.NODE_ENV': '"development"' },
     format: 'esm',
     bundle: true,

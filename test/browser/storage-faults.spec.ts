@@ -1,10 +1,10 @@
 /** What a browser does to its storage: kills, copies, lost connections, upgrades and a full disk. */
 
 import { expect } from '@playwright/test';
-import { newProfile } from '../support/profiles.ts';
-import { databaseName } from '../support/site.ts';
-import { conformance } from '../support/storage-conformance.ts';
-import { eventually, test as withTabs } from '../support/tabs.ts';
+import { newProfile } from '../support/browser/profiles.ts';
+import { databaseName } from '../support/browser/site.ts';
+import { eventually, test as withTabs } from '../support/browser/tabs.ts';
+import { conformance } from '../support/client/storage-conformance.ts';
 
 const test = withTabs.extend({
   async profile({ browserName: _ }, use) {

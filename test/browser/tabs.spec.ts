@@ -1,9 +1,9 @@
 /** Several tabs of one device. */
 
 import { expect } from '@playwright/test';
-import { newProfile } from '../support/profiles.ts';
-import { databaseName } from '../support/site.ts';
-import { eventually, test } from '../support/tabs.ts';
+import { newProfile } from '../support/browser/profiles.ts';
+import { databaseName } from '../support/browser/site.ts';
+import { eventually, test } from '../support/browser/tabs.ts';
 
 const votes = () => cards.get('a')?.votes;
 const socketCounts = (tabs) => Promise.all(tabs.map((tab) => tab.evaluate(() => openSockets())));

@@ -1,8 +1,8 @@
 import { globSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { ROOT, run, scratchFolder, tool } from '../support/tarball.ts';
-import { OFFLINE_ENV } from '../support/workerd.ts';
+import { ROOT, run, scratchFolder, tool } from '../support/package/tarball.ts';
+import { OFFLINE_ENV } from '../support/server/workerd.ts';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 

@@ -2,7 +2,7 @@ import { readFileSync, rmSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { pack, ROOT, run, scratchFolder, tool } from '../support/tarball.ts';
+import { pack, ROOT, run, scratchFolder, tool } from '../support/package/tarball.ts';
 
 const { exports, dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 const entries = Object.entries(exports).filter(([, entry]) => entry.types);

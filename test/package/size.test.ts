@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { bundle, QUICK_START } from '../support/bundle.ts';
+import { bundle, QUICK_START } from '../support/package/bundle.ts';
 
 // Just above what docs/benchmarks.md reports. Raise it only for something that the quick start needs.
 const BUDGET_BYTES = 34_500;

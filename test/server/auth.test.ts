@@ -5,12 +5,12 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { CLOSE_EXPIRED, CLOSE_UNAUTHORIZED, CLOSE_UNAVAILABLE } from '../../sdk/protocol/handshake.ts';
 import { BARRIER, JOIN, PULL } from '../../sdk/protocol/requests.ts';
 import { FROM_ZERO } from '../../sdk/protocol/scope.ts';
-import { jwt } from '../../server/http/jwt.ts';
-import { bareSocket } from '../support/bare-socket.ts';
-import { newSpace } from '../support/clients.ts';
-import { HOUR_MS, refusal, send, sign, useGuardedServer } from '../support/guarded.ts';
-import { ALLOWED_ORIGIN, JWT_SECRET } from '../support/guarded-schema.ts';
-import { ADMIN_TOKEN } from '../support/workerd.ts';
+import { jwt } from '../../server/worker/auth/jwt.ts';
+import { newSpace } from '../support/client/clients.ts';
+import { ALLOWED_ORIGIN, JWT_SECRET } from '../support/schemas/guarded.ts';
+import { bareSocket } from '../support/server/bare-socket.ts';
+import { HOUR_MS, refusal, send, sign, useGuardedServer } from '../support/server/guarded.ts';
+import { ADMIN_TOKEN } from '../support/server/workerd.ts';
 
 /** By path. One without `keys` is down. */
 const keySets = new Map();

@@ -3,14 +3,14 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createReplica, t } from '../../sdk/crdt/index.ts';
 import { memoryStorage } from '../../sdk/index.ts';
 import { toJson } from '../../sdk/schema/json.ts';
-import { backupSchema, THING } from '../support/backup-schema.ts';
-import { openClient } from '../support/clients.ts';
-import { fromLines, operate, toLines } from '../support/operations.ts';
-import { startWorker } from '../support/workerd.ts';
+import { openClient } from '../support/client/clients.ts';
+import { backupSchema, THING } from '../support/schemas/backup.ts';
+import { fromLines, operate, toLines } from '../support/server/operations.ts';
+import { startWorker } from '../support/server/workerd.ts';
 
 let server;
 beforeAll(async () => {
-  server = await startWorker('test/support/backup-worker.ts');
+  server = await startWorker('test/support/workers/backup.ts');
 });
 afterAll(() => server.close());
 

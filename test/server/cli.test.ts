@@ -3,14 +3,14 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { newFolder, runCli, startCli } from '../support/cli.ts';
-import { openClient } from '../support/clients.ts';
-import { fromLines, operate, toLines } from '../support/operations.ts';
-import { ADMIN_TOKEN, startWorker } from '../support/workerd.ts';
+import { openClient } from '../support/client/clients.ts';
+import { newFolder, runCli, startCli } from '../support/server/cli.ts';
+import { fromLines, operate, toLines } from '../support/server/operations.ts';
+import { ADMIN_TOKEN, startWorker } from '../support/server/workerd.ts';
 
 let server;
 beforeAll(async () => {
-  server = await startWorker('test/support/stalling-worker.ts');
+  server = await startWorker('test/support/workers/stalling.ts');
 });
 afterAll(() => server.close());
 

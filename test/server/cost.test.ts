@@ -1,15 +1,15 @@
 /** What is deterministic of the benchmarks: bytes on the wire, and the rows that Cloudflare bills. */
 
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { newSpace, openClient } from '../support/clients.ts';
-import { countTraffic, readMeter } from '../support/traffic.ts';
-import { startWorker } from '../support/workerd.ts';
+import { newSpace, openClient } from '../support/client/clients.ts';
+import { countTraffic, readMeter } from '../support/server/traffic.ts';
+import { startWorker } from '../support/server/workerd.ts';
 
 const DOCUMENTS = 2000;
 
 let server;
 beforeAll(async () => {
-  server = await startWorker('test/support/metered-worker.ts');
+  server = await startWorker('test/support/workers/metered.ts');
 });
 afterAll(() => server.close());
 

@@ -3,8 +3,8 @@
 import { randomBytes } from 'node:crypto';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { LIMITS, PRESENCE_TOPIC, schema } from '../../demo-app/model/schema.ts';
-import { openClient } from '../support/clients.ts';
-import { startProcess } from '../support/process.ts';
+import { openClient } from '../support/client/clients.ts';
+import { startProcess } from '../support/server/process.ts';
 
 let server;
 let space;

@@ -1,12 +1,12 @@
 /** Vnodes that are evicted from memory while their sockets stay open. */
 
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { openDevice, singleVnodeSpace } from '../support/network.ts';
-import { startWorker } from '../support/workerd.ts';
+import { openDevice, singleVnodeSpace } from '../support/client/network.ts';
+import { startWorker } from '../support/server/workerd.ts';
 
 let server;
 beforeAll(async () => {
-  server = await startWorker('test/support/watched-worker.ts');
+  server = await startWorker('test/support/workers/watched.ts');
 });
 afterAll(() => server.close());
 

@@ -8,10 +8,10 @@ import { CLOSE_UNAVAILABLE } from '../../sdk/protocol/handshake.ts';
 import { WELCOME } from '../../sdk/protocol/replies.ts';
 import { readFixture, SERVER_FOLDER, SPACE } from '../fixtures/files.ts';
 import { VALUE } from '../fixtures/samples.ts';
-import { openClient } from '../support/clients.ts';
-import { isAnswer } from '../support/network.ts';
-import { startProcess } from '../support/process.ts';
-import { rawSocket } from '../support/raw-socket.ts';
+import { openClient } from '../support/client/clients.ts';
+import { isAnswer } from '../support/client/network.ts';
+import { startProcess } from '../support/server/process.ts';
+import { rawSocket } from '../support/server/raw-socket.ts';
 
 const { session } = readFixture('wire');
 

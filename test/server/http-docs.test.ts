@@ -3,9 +3,9 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
-import { sign } from '../support/guarded.ts';
-import { JWT_SECRET } from '../support/guarded-schema.ts';
-import { ADMIN_TOKEN, startWorker } from '../support/workerd.ts';
+import { JWT_SECRET } from '../support/schemas/guarded.ts';
+import { sign } from '../support/server/guarded.ts';
+import { ADMIN_TOKEN, startWorker } from '../support/server/workerd.ts';
 
 const run = promisify(execFile);
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { HOUR_MS, refusal, useGuardedServer } from '../support/guarded.ts';
+import { HOUR_MS, refusal, useGuardedServer } from '../support/server/guarded.ts';
 
 const server = useGuardedServer();
 const op = (path, verb, ...args) => ({ path: path.split('.'), op: verb, args });

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { partitionOf } from '../../sdk/protocol/ring.ts';
-import { PAGE_SCAN_ROWS } from '../../server/limits.ts';
-import { refusal, useGuardedServer } from '../support/guarded.ts';
+import { PAGE_SCAN_ROWS } from '../../server/core/limits.ts';
+import { refusal, useGuardedServer } from '../support/server/guarded.ts';
 
 const server = useGuardedServer();
 

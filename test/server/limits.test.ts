@@ -10,8 +10,8 @@ import { CLOSE_TOO_FAST, CLOSE_TOO_LARGE } from '../../sdk/protocol/handshake.ts
 import { REFUSED } from '../../sdk/protocol/replies.ts';
 import { ANNOUNCE, JOIN, PUBLISH, PULL } from '../../sdk/protocol/requests.ts';
 import { FROM_ZERO } from '../../sdk/protocol/scope.ts';
-import { bareSocket } from '../support/bare-socket.ts';
-import { useGuardedServer } from '../support/guarded.ts';
+import { bareSocket } from '../support/server/bare-socket.ts';
+import { useGuardedServer } from '../support/server/guarded.ts';
 
 const server = useGuardedServer();
 

@@ -3,10 +3,10 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Packer } from '../../sdk/crdt/pack.ts';
 import { CLOSE_MALFORMED, CLOSE_TOO_FAST, CLOSE_TOO_LARGE } from '../../sdk/protocol/handshake.ts';
 import { ACK, decodeRequests, JOIN, MAX_FRAME_BYTES, PULL, PUSH, RESUME } from '../../sdk/protocol/requests.ts';
-import { openClient } from '../support/clients.ts';
-import { isAnswer, openDevice, singleVnodeSpace } from '../support/network.ts';
-import { startProcess } from '../support/process.ts';
-import { rawSocket } from '../support/raw-socket.ts';
+import { openClient } from '../support/client/clients.ts';
+import { isAnswer, openDevice, singleVnodeSpace } from '../support/client/network.ts';
+import { startProcess } from '../support/server/process.ts';
+import { rawSocket } from '../support/server/raw-socket.ts';
 
 let server;
 beforeAll(async () => {

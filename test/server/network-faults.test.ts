@@ -5,10 +5,10 @@ import { memoryStorage } from '../../sdk/index.ts';
 import { DELTA, WHOLE } from '../../sdk/protocol/items.ts';
 import { PAGE } from '../../sdk/protocol/replies.ts';
 import { ORDINARY_FRAME_BYTES } from '../../sdk/protocol/requests.ts';
-import { newSpace, openClient } from '../support/clients.ts';
-import { manualPlatform } from '../support/manual-platform.ts';
-import { isAnswer, openDevice, singleVnodeSpace } from '../support/network.ts';
-import { startProcess } from '../support/process.ts';
+import { newSpace, openClient } from '../support/client/clients.ts';
+import { manualPlatform } from '../support/client/manual-platform.ts';
+import { isAnswer, openDevice, singleVnodeSpace } from '../support/client/network.ts';
+import { startProcess } from '../support/server/process.ts';
 
 const YEAR_MS = 365 * 24 * 3600 * 1000;
 

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { runCli, startCli } from '../support/cli.ts';
-import { newSpace } from '../support/clients.ts';
-import { makeCards, parseRun, pipelinesOf, sorted, storeCards, votesByTag } from '../support/pipeline-runs.ts';
-import { ADMIN_TOKEN, startWorker } from '../support/workerd.ts';
+import { newSpace } from '../support/client/clients.ts';
+import { runCli, startCli } from '../support/server/cli.ts';
+import { makeCards, parseRun, pipelinesOf, sorted, storeCards, votesByTag } from '../support/server/pipeline-runs.ts';
+import { ADMIN_TOKEN, startWorker } from '../support/server/workerd.ts';
 
 const CARDS = makeCards(100);
 const space = newSpace();
@@ -12,7 +12,7 @@ const space = newSpace();
 let server;
 let env;
 beforeAll(async () => {
-  server = await startWorker('test/support/pipeline-worker.ts');
+  server = await startWorker('test/support/workers/pipeline.ts');
   env = { RINGSYNC_URL: server.url, RINGSYNC_SPACE: space, RINGSYNC_TOKEN: ADMIN_TOKEN };
   await storeCards(server.url, space, CARDS);
 });

@@ -4,8 +4,8 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { newFolder, runCli } from '../support/cli.ts';
-import { ADMIN_TOKEN, startWorker } from '../support/workerd.ts';
+import { newFolder, runCli } from '../support/server/cli.ts';
+import { ADMIN_TOKEN, startWorker } from '../support/server/workerd.ts';
 
 const page = readFileSync('docs/pipelines.md', 'utf8');
 const blocks = (language) =>

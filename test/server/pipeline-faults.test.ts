@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { newSpace, openClient } from '../support/clients.ts';
-import { makeCards, pipelinesOf, sorted, storeCards, votesByTag } from '../support/pipeline-runs.ts';
-import { startWorker } from '../support/workerd.ts';
+import { newSpace, openClient } from '../support/client/clients.ts';
+import { makeCards, pipelinesOf, sorted, storeCards, votesByTag } from '../support/server/pipeline-runs.ts';
+import { startWorker } from '../support/server/workerd.ts';
 
 const CARDS = makeCards(400);
 const SUMS = sorted(votesByTag(CARDS));
@@ -10,7 +10,7 @@ const VNODES = [0, 1, 2, 3, 4, 5, 6, 7];
 
 let server;
 beforeAll(async () => {
-  server = await startWorker('test/support/pipeline-worker.ts');
+  server = await startWorker('test/support/workers/pipeline.ts');
 });
 afterAll(() => server.close());
 

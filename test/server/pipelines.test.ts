@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ownerOf } from '../../sdk/protocol/ring.ts';
 import { initialOwners } from '../../server/ring/plan.ts';
-import { newSpace, openClient } from '../support/clients.ts';
-import { makeCards, pipelinesOf, sorted, storeCards, votesByTag } from '../support/pipeline-runs.ts';
-import { startWorker } from '../support/workerd.ts';
+import { newSpace, openClient } from '../support/client/clients.ts';
+import { makeCards, pipelinesOf, sorted, storeCards, votesByTag } from '../support/server/pipeline-runs.ts';
+import { startWorker } from '../support/server/workerd.ts';
 
 const RING = { id: '', version: 1, owners: initialOwners(8) };
 const CARDS = makeCards(300);
@@ -12,7 +12,7 @@ let server;
 /** Holds `CARDS`, for the tests that only read. */
 let shared;
 beforeAll(async () => {
-  server = await startWorker('test/support/pipeline-worker.ts');
+  server = await startWorker('test/support/workers/pipeline.ts');
   shared = await spaceWith(CARDS);
 });
 afterAll(() => server.close());

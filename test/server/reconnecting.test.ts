@@ -3,10 +3,10 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { memoryStorage } from '../../sdk/index.ts';
 import { WELCOME } from '../../sdk/protocol/replies.ts';
-import { newSpace, openClient } from '../support/clients.ts';
-import { manualPlatform } from '../support/manual-platform.ts';
-import { faultyNetwork, openDevice, singleVnodeSpace } from '../support/network.ts';
-import { startProcess } from '../support/process.ts';
+import { newSpace, openClient } from '../support/client/clients.ts';
+import { manualPlatform } from '../support/client/manual-platform.ts';
+import { faultyNetwork, openDevice, singleVnodeSpace } from '../support/client/network.ts';
+import { startProcess } from '../support/server/process.ts';
 
 let server;
 beforeAll(async () => {

@@ -1,13 +1,13 @@
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { memoryStorage } from '../../sdk/index.ts';
 import { partitionOf } from '../../sdk/protocol/ring.ts';
-import { openClient } from '../support/clients.ts';
-import { fromLines, operate, toLines } from '../support/operations.ts';
-import { startWorker } from '../support/workerd.ts';
+import { openClient } from '../support/client/clients.ts';
+import { fromLines, operate, toLines } from '../support/server/operations.ts';
+import { startWorker } from '../support/server/workerd.ts';
 
 let server;
 beforeAll(async () => {
-  server = await startWorker('test/support/stalling-worker.ts');
+  server = await startWorker('test/support/workers/stalling.ts');
 });
 afterAll(() => server.close());
 

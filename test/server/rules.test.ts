@@ -8,8 +8,8 @@ import { REJECTED } from '../../sdk/protocol/items.ts';
 import { decodeReply } from '../../sdk/protocol/replies.ts';
 import { PULL } from '../../sdk/protocol/requests.ts';
 import { FROM_ZERO } from '../../sdk/protocol/scope.ts';
-import { bareSocket } from '../support/bare-socket.ts';
-import { refusal, useGuardedServer } from '../support/guarded.ts';
+import { bareSocket } from '../support/server/bare-socket.ts';
+import { refusal, useGuardedServer } from '../support/server/guarded.ts';
 
 const server = useGuardedServer();
 

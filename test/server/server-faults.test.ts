@@ -1,11 +1,11 @@
 /** A workerd process that is killed, wiped and restored under its clients, and clients that weigh on it. */
 
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { realPlatform } from '../../sdk/base/platform.ts';
 import { BEHIND } from '../../sdk/protocol/replies.ts';
-import { realPlatform } from '../../sdk/replica/platform.ts';
-import { newSpace, openClient } from '../support/clients.ts';
-import { openDevice, singleVnodeSpace } from '../support/network.ts';
-import { startProcess } from '../support/process.ts';
+import { newSpace, openClient } from '../support/client/clients.ts';
+import { openDevice, singleVnodeSpace } from '../support/client/network.ts';
+import { startProcess } from '../support/server/process.ts';
 
 const MB = 1024 * 1024;
 

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { memoryStorage } from '../../sdk/index.ts';
-import { newSpace, openClient } from '../support/clients.ts';
-import { startWorker } from '../support/workerd.ts';
+import { newSpace, openClient } from '../support/client/clients.ts';
+import { startWorker } from '../support/server/workerd.ts';
 
 let server;
 beforeAll(async () => {

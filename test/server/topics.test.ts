@@ -2,8 +2,8 @@ import { expect, test } from 'vitest';
 import { memoryStorage } from '../../sdk/index.ts';
 import { MESSAGE, PRESENCE, REFUSED } from '../../sdk/protocol/replies.ts';
 import { ANNOUNCE, JOIN, LEAVE, PUBLISH } from '../../sdk/protocol/requests.ts';
-import { bareSocket } from '../support/bare-socket.ts';
-import { refusal, useGuardedServer } from '../support/guarded.ts';
+import { bareSocket } from '../support/server/bare-socket.ts';
+import { refusal, useGuardedServer } from '../support/server/guarded.ts';
 
 const server = useGuardedServer();
 

@@ -1,11 +1,11 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { memoryStorage } from '../../sdk/index.ts';
-import { annAndBob } from '../support/catalogue-devices.ts';
-import { startWorker } from '../support/workerd.ts';
+import { annAndBob } from '../support/server/catalogue-devices.ts';
+import { startWorker } from '../support/server/workerd.ts';
 
 let server;
 beforeAll(async () => {
-  server = await startWorker('test/support/catalogue-worker.ts');
+  server = await startWorker('test/support/workers/catalogue.ts');
 });
 afterAll(() => server.close());
 

@@ -3,8 +3,8 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { collection, memoryStorage, t } from '../../sdk/index.ts';
 import { fromJson } from '../../sdk/schema/json.ts';
-import { newSpace, openClient } from '../support/clients.ts';
-import { startWorker } from '../support/workerd.ts';
+import { newSpace, openClient } from '../support/client/clients.ts';
+import { startWorker } from '../support/server/workerd.ts';
 
 let server;
 beforeAll(async () => {

@@ -9,8 +9,8 @@ import {
 } from '../../sdk/protocol/handshake.ts';
 import { encodeReply, RING } from '../../sdk/protocol/replies.ts';
 import { PARTITIONS, partitionOf, type RingTable } from '../../sdk/protocol/ring.ts';
-import { dispatch, type Remote, remote } from '../../server/remote.ts';
-import type { VnodeCalls } from '../../server/vnode/calls.ts';
+import { dispatch, type Remote, remote } from '../../server/core/remote.ts';
+import type { VnodeCalls } from '../../server/vnode/calls/index.ts';
 import { redirect } from '../../server/vnode/vnode.ts';
 import type { Connection } from './connection.ts';
 import type { Ledger } from './ledger.ts';
@@ -58,7 +58,7 @@ export class Cluster implements Watcher {
     return encodeReply({ type: RING, ring: this.table });
   }
 
-  /** Does what `upgrade` in server/http/sockets.ts does, with time passing between its steps. */
+  /** Does what `upgrade` in server/worker/routes/sockets.ts does, with time passing between its steps. */
   async upgrade(connection: Connection, index: number, protocols: string[], account: Account): Promise<void> {
     const world = this.#world;
     const encoded = protocols.find((name) => name.startsWith(HELLO_PREFIX)).slice(HELLO_PREFIX.length);

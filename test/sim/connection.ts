@@ -5,7 +5,7 @@ import * as items from '../../sdk/protocol/items.ts';
 import * as replies from '../../sdk/protocol/replies.ts';
 import { decodeRequests } from '../../sdk/protocol/requests.ts';
 import type { SocketLike } from '../../sdk/sync/endpoint.ts';
-import type { Socket } from '../../server/vnode/host.ts';
+import type { Socket } from '../../server/vnode/sync/host.ts';
 import type { Scenario } from './scenario.ts';
 import type { Process, World } from './world.ts';
 

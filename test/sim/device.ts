@@ -1,9 +1,9 @@
 /** A browser profile and its tabs, each running the shipped client. */
 
 import type { Database, Follow } from '../../sdk/api.ts';
+import type { Platform } from '../../sdk/base/platform.ts';
 import { openOn } from '../../sdk/open.ts';
 import type { Scope } from '../../sdk/protocol/scope.ts';
-import type { Platform } from '../../sdk/replica/platform.ts';
 import type { Account, Cluster } from './cluster.ts';
 import { Connection } from './connection.ts';
 import { DISK_FULL, Disk } from './disk.ts';

@@ -1,8 +1,8 @@
 /** A Durable Object around the shipped coordinator: its stored state, its alarm, and crashes around a save. */
 
-import type { Remote } from '../../server/remote.ts';
+import type { Remote } from '../../server/core/remote.ts';
 import { Coordinator, type RingState } from '../../server/ring/coordinator.ts';
-import type { VnodeCalls } from '../../server/vnode/calls.ts';
+import type { VnodeCalls } from '../../server/vnode/calls/index.ts';
 import type { Scenario } from './scenario.ts';
 import { Process, type World } from './world.ts';
 

@@ -2,15 +2,15 @@
 
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { RingsyncError } from '../../sdk/base/errors.ts';
 import { decodeDelta, decodeDoc } from '../../sdk/crdt/encoding.ts';
-import { RingsyncError } from '../../sdk/crdt/errors.ts';
 import { createReplica } from '../../sdk/crdt/index.ts';
 import { Packer, Unpacker } from '../../sdk/crdt/pack.ts';
 import { fromAtom, toAtom } from '../../sdk/crdt/values.ts';
 import { decodeReply } from '../../sdk/protocol/replies.ts';
 import { decodeRequests } from '../../sdk/protocol/requests.ts';
-import { dismissEvent, fold, frameEvent, identityEvent, leadEvent } from '../../sdk/replica/events.ts';
-import { State } from '../../sdk/replica/state.ts';
+import { dismissEvent, fold, frameEvent, identityEvent, leadEvent } from '../../sdk/replica/log/events.ts';
+import { State } from '../../sdk/replica/log/state.ts';
 import { readFixture } from '../fixtures/files.ts';
 import { fields, VALUE } from '../fixtures/samples.ts';
 

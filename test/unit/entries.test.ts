@@ -4,7 +4,7 @@ import { createElement, StrictMode } from 'react';
 import { renderToString } from 'react-dom/server';
 import { expect, test } from 'vitest';
 import { useDocument, usePresence, useQuery, useRejected, useStatus } from '../../sdk/react/index.ts';
-import { openClient } from '../support/clients.ts';
+import { openClient } from '../support/client/clients.ts';
 
 test.each([
   ['sdk/index.ts', 'RingsyncError collection defineSchema indexedDbStorage memoryStorage openDb t'],

@@ -1,7 +1,7 @@
 /** Files as people save them. Each is read whole and a byte at a time, since a stream may break anywhere. */
 
 import { expect, test } from 'vitest';
-import { readLines } from '../../server/backup/lines.ts';
+import { readLines } from '../../server/core/export/lines.ts';
 
 const RECORDS = [{ id: 'a', text: 'Zoë, "上" ]} 😀' }, { text: 'No id' }];
 const LINES = RECORDS.map((record) => `${JSON.stringify(record)}\n`).join('');

@@ -1,12 +1,12 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { pipeline } from '../../server/pipeline/builder.ts';
-import { timed } from '../../server/pipeline/figures.ts';
-import { LEASE_MS } from '../../server/pipeline/limits.ts';
-import { plansOf } from '../../server/pipeline/plan.ts';
-import { Registry } from '../../server/pipeline/registry.ts';
-import { Sessions } from '../../server/pipeline/sessions.ts';
-import { LOST } from '../../server/pipeline/step.ts';
-import { schema } from '../support/schema.ts';
+import { pipeline } from '../../server/core/pipeline/builder.ts';
+import { LEASE_MS } from '../../server/core/pipeline/limits.ts';
+import { plansOf } from '../../server/core/pipeline/plan.ts';
+import { LOST } from '../../server/core/pipeline/step.ts';
+import { Registry } from '../../server/vnode/calls/pipeline/registry.ts';
+import { Sessions } from '../../server/vnode/calls/pipeline/sessions.ts';
+import { timed } from '../../server/worker/pipeline/figures.ts';
+import { schema } from '../support/schemas/board.ts';
 
 const plans = plansOf({ schema, pipelines: { sums: pipeline.inputs().reduceByKey('sum', (a, b) => a + b) } });
 

@@ -1,8 +1,8 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { memoryStorage, openDb } from '../../sdk/index.ts';
-import { openClient } from '../support/clients.ts';
-import { schema } from '../support/schema.ts';
+import { openClient } from '../support/client/clients.ts';
+import { schema } from '../support/schemas/board.ts';
 
 /** Each condition beside what it means in plain code. */
 const CONDITIONS = [

@@ -1,7 +1,8 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PARTITIONS, partitionOf } from '../../sdk/protocol/ring.ts';
-import { afterTransfers, checkRingSize, initialOwners, partitionCount, planResize } from '../../server/ring/plan.ts';
+import { checkRingSize } from '../../server/core/limits.ts';
+import { afterTransfers, initialOwners, partitionCount, planResize } from '../../server/ring/plan.ts';
 
 const SEED = 6;
 /** Half are small, where rings usually are and where a share is many partitions. */

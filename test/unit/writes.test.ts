@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import { collection, memoryStorage, t } from '../../sdk/index.ts';
-import { catalogue } from '../support/catalogue.ts';
-import { openClient } from '../support/clients.ts';
+import { openClient } from '../support/client/clients.ts';
+import { catalogue } from '../support/schemas/catalogue.ts';
 
 const refusal = (code, message = /./) => expect.objectContaining({ code, message: expect.stringMatching(message) });
 

@@ -6,9 +6,9 @@
  * Cost: at most one entry per register and concurrent writer, about 20 KB when all are in use.
  */
 
+import { hash32 } from '../../base/hash.ts';
 import { type Entries, keysUnder } from '../document.ts';
 import { BaseDraft, breaks, expect, type Field } from '../field.ts';
-import { hash32 } from '../hash.ts';
 import { segment } from '../path.ts';
 import { greatest, raise } from './max.ts';
 import { type Element, elementKey } from './set.ts';

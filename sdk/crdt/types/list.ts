@@ -8,6 +8,7 @@
  */
 
 import { generateKeyBetween } from 'fractional-indexing';
+import { compare } from '../../base/strings.ts';
 import { type Entries, has, keysUnder, winner } from '../document.ts';
 import type { Edit } from '../edit.ts';
 import {
@@ -23,7 +24,6 @@ import {
   type ValueOf,
 } from '../field.ts';
 import { failAt, segment } from '../path.ts';
-import { compare } from '../text.ts';
 import { isRecord } from '../values.ts';
 
 export interface ListItem<T> {

@@ -6,10 +6,10 @@
  * Cost: one entry per element and concurrent adder. With `'forever'`, a removed element keeps one.
  */
 
+import { compare } from '../../base/strings.ts';
 import { at, type Entries, has, keysUnder } from '../document.ts';
 import { BaseDraft, breaks, expect, type Field } from '../field.ts';
 import { END, segment } from '../path.ts';
-import { compare } from '../text.ts';
 import { toAtom } from '../values.ts';
 
 export type Element = string | number;

@@ -5,6 +5,8 @@
  * Cost: none of its own.
  */
 
+import { checkName } from '../../base/limits.ts';
+import { compare } from '../../base/strings.ts';
 import type { Entries } from '../document.ts';
 import type { Edit } from '../edit.ts';
 import {
@@ -17,9 +19,7 @@ import {
   revert,
   type ValueOf,
 } from '../field.ts';
-import { checkName } from '../limits.ts';
 import { failAt, segment } from '../path.ts';
-import { compare } from '../text.ts';
 import { getKey, isRecord, setKey } from '../values.ts';
 
 export type StructValue<F extends Fields> = { readonly [K in keyof F]: ValueOf<F[K]> };

@@ -1,6 +1,6 @@
 /** Running a pipeline, and showing its results as they stream in. */
 
-import type { LogEntry, PipelineLine, PipelineListing, RunFigures } from '../../pipeline/lines.ts';
+import type { LogEntry, PipelineLine, PipelineListing, RunFigures } from '../../core/pipeline/lines.ts';
 import { box, codeInput, el, field, form, hint, problems, row, submit, table } from './dom.ts';
 import { brief, count, counted } from './format.ts';
 import type { Session } from './session.ts';

@@ -1,6 +1,6 @@
 /** The ring, each vnode's load, and resizing. */
 
-import { MAX_VNODES } from '../../../sdk/crdt/limits.ts';
+import { MAX_VNODES } from '../../../sdk/base/limits.ts';
 import { PARTITIONS } from '../../../sdk/protocol/ring.ts';
 import { box, button, el, field, form, hint, problems, row, submit, table } from './dom.ts';
 import { count, counted, size } from './format.ts';

@@ -1,4 +1,4 @@
-import { metered } from '../../support/metered.ts';
+import { metered } from '../../support/workers/meter.ts';
 import * as server from './ringsync.ts';
 
 const { fetch, ...objects } = metered(server);

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { bundle, QUICK_START } from '../../support/bundle.ts';
+import { bundle, QUICK_START } from '../../support/package/bundle.ts';
 
 const root = join(import.meta.dirname, '..');
 

@@ -1,7 +1,7 @@
 /** Workloads on local workerd. The clients run in Node, with their data in memory. */
 
-import { ADMIN_TOKEN } from '../../support/admin-token.ts';
-import { countTraffic, readMeter } from '../../support/traffic.ts';
+import { countTraffic, readMeter } from '../../support/server/traffic.ts';
+import { ADMIN_TOKEN } from '../../support/workers/admin-token.ts';
 import { fill, idOf, quantile, targetOf, task, timed, update, verify } from '../data.ts';
 import { heapOf } from './memory.ts';
 

@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { digest, hash32 } from '../../../sdk/crdt/hash.ts';
+import { digest, hash32 } from '../../../sdk/base/hash.ts';
 import { createReplica, RingsyncError, t } from '../../../sdk/crdt/index.ts';
 import { fromAtom, toAtom } from '../../../sdk/crdt/values.ts';
 import { partitionOf } from '../../../sdk/protocol/ring.ts';

@@ -6,7 +6,7 @@ import { ADD, apply, CLEAR, PUT } from '../../../sdk/crdt/apply.ts';
 import { EMPTY, entry } from '../../../sdk/crdt/document.ts';
 import { Edit } from '../../../sdk/crdt/edit.ts';
 import { t } from '../../../sdk/crdt/index.ts';
-import { applyGuarded } from '../../../server/vnode/guard.ts';
+import { applyGuarded } from '../../../server/vnode/write/guard.ts';
 
 const root = t.struct({
   title: t.value('', z.string().min(1).max(5)),

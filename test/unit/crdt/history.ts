@@ -2,13 +2,13 @@
 
 import assert from 'node:assert/strict';
 import * as fc from 'fast-check';
+import { hash32 } from '../../../sdk/base/hash.ts';
+import { tokenSource } from '../../../sdk/base/random.ts';
 import { apply } from '../../../sdk/crdt/apply.ts';
 import { EMPTY, stampOf } from '../../../sdk/crdt/document.ts';
 import { Edit, nextStamp } from '../../../sdk/crdt/edit.ts';
-import { hash32 } from '../../../sdk/crdt/hash.ts';
 import { t } from '../../../sdk/crdt/index.ts';
 import { merge } from '../../../sdk/crdt/merge.ts';
-import { tokenSource } from '../../../sdk/crdt/random.ts';
 import { expected, placementOf, standing } from './model.ts';
 import { fieldOf, perform, walk } from './shapes.ts';
 

@@ -9,7 +9,7 @@ import { Edit } from '../../../sdk/crdt/edit.ts';
 import { decodeDelta, decodeDoc, encodeDelta, encodeDoc } from '../../../sdk/crdt/encoding.ts';
 import { revert } from '../../../sdk/crdt/field.ts';
 import { merge } from '../../../sdk/crdt/merge.ts';
-import { applyGuarded } from '../../../server/vnode/guard.ts';
+import { applyGuarded } from '../../../server/vnode/write/guard.ts';
 import { histories, play } from './history.ts';
 import { LEAVES, nestings, walk } from './shapes.ts';
 

@@ -1,0 +1,161 @@
+/** The parts of a log record: how each is encoded, and what it does to the state. */
+
+import { fail } from '../../base/errors.ts';
+import { packDoc, unpackDoc } from '../../crdt/encoding.ts';
+import { malformed, Packer, Unpacker } from '../../crdt/pack.ts';
+import { type Batch, firstWrite, packBatch, unpackBatch } from '../../protocol/batch.ts';
+import { unpackErrorCode } from '../../protocol/items.ts';
+import { decodeReply, type Reply } from '../../protocol/replies.ts';
+import { applyReply } from './incoming.ts';
+import { type Meta, packMeta, unpackMeta } from './meta.ts';
+import type { PendingBatch } from './pending.ts';
+import type { KeptDoc, Rejection, State } from './state.ts';
+
+export const LOG_FORMAT = 1;
+
+const WRITES = 0;
+const FRAME = 1;
+const IDENTITY = 2;
+const LEAD = 3;
+const DISMISS = 4;
+// The rest occur only in snapshots.
+const META = 5;
+const DOCUMENTS = 6;
+const SET_ASIDE = 7;
+const REJECTIONS = 8;
+
+const PAGE_ITEMS = 500;
+
+export interface LogEvent {
+  readonly bytes: Uint8Array;
+  /** Where set, the same as folding `bytes`, without decoding them again. */
+  readonly fold?: (state: State) => void;
+}
+
+export interface ConfirmedDoc extends KeptDoc {
+  readonly revision: number;
+  readonly pass: number;
+}
+
+const begin = (type: number): Packer => new Packer().put(LOG_FORMAT).put(type);
+
+/** Splits a long list, so that each part is encoded in little time and memory. */
+export function inPages<T>(items: readonly T[]): T[][] {
+  const page = (_: unknown, index: number): T[] => items.slice(index * PAGE_ITEMS, (index + 1) * PAGE_ITEMS);
+  return Array.from({ length: Math.ceil(items.length / PAGE_ITEMS) }, page);
+}
+
+export function encodeWrites(batches: readonly Pick<PendingBatch, keyof Batch | 'writer'>[]): Uint8Array {
+  const out = begin(WRITES);
+  let base = 0;
+  for (const batch of batches) {
+    packBatch(out.word(batch.writer), batch, base);
+    base = firstWrite(batch).stamp;
+  }
+  return out.finish();
+}
+
+function foldFrame(state: State, generation: number, vnode: number, reply: () => Reply): void {
+  if (generation === state.meta.generation) applyReply(state, vnode, reply());
+}
+
+/** `generation` is the state's when the socket was opened. */
+export function frameEvent(generation: number, vnode: number, frame: Uint8Array, reply: Reply): LogEvent {
+  return {
+    bytes: begin(FRAME).put(generation).put(vnode).put(frame).finish(),
+    fold: (state) => foldFrame(state, generation, vnode, () => reply),
+  };
+}
+
+/** Counts only if the replica still needs an id when its turn comes: another tab may have been quicker. */
+export const identityEvent = (secret: string): LogEvent => ({ bytes: begin(IDENTITY).put(secret).finish() });
+export const leadEvent = (tab: string): LogEvent => ({ bytes: begin(LEAD).put(tab).finish() });
+/** Stamp 0 dismisses the documents that were set aside. */
+export const dismissEvent = (stamp: number): LogEvent => ({ bytes: begin(DISMISS).put(stamp).finish() });
+
+export const encodeMeta = (meta: Meta): Uint8Array => packMeta(begin(META), meta).finish();
+
+const packKept = (out: Packer, { collection, id, doc }: KeptDoc): Packer => packDoc(out.word(collection).put(id), doc);
+const unpackKept = (input: Unpacker): KeptDoc => ({
+  collection: input.word(),
+  id: input.text(),
+  doc: unpackDoc(input),
+});
+
+export function encodeDocuments(documents: readonly ConfirmedDoc[]): Uint8Array {
+  const out = begin(DOCUMENTS);
+  for (const document of documents) packKept(out, document).put(document.revision).put(document.pass);
+  return out.finish();
+}
+
+export function encodeSetAside(documents: readonly KeptDoc[]): Uint8Array {
+  const out = begin(SET_ASIDE);
+  return out.list(documents, (document) => packKept(out, document)).finish();
+}
+
+export function encodeRejections(rejections: readonly Rejection[]): Uint8Array {
+  const out = begin(REJECTIONS);
+  const pack = ({ stamp, code, message, documents }: Rejection): Packer =>
+    out
+      .stamp(stamp)
+      .put(code)
+      .put(message)
+      .list(documents, (document) => packKept(out, document));
+  return out.list(rejections, pack).finish();
+}
+
+export function fold(state: State, bytes: Uint8Array): void {
+  const input = new Unpacker(bytes);
+  const format = input.natural();
+  if (format !== LOG_FORMAT)
+    fail('storage', `The local data has the newer format ${format}. Reload or upgrade the app.`);
+  switch (input.natural()) {
+    case WRITES:
+      for (let base = 0; !input.done; ) {
+        const writer = input.word();
+        const batch = unpackBatch(input, base);
+        base = firstWrite(batch).stamp;
+        state.adopt(batch, writer);
+      }
+      break;
+    case FRAME:
+      foldFrame(state, input.natural(), input.natural(), () => decodeReply(input.atom() as Uint8Array));
+      break;
+    case IDENTITY:
+      if (state.meta.needsNewId) state.takeId(input.text());
+      break;
+    case LEAD:
+      state.meta.leader = input.text();
+      state.nextGeneration();
+      break;
+    case DISMISS: {
+      const stamp = input.natural();
+      if (stamp) state.dismiss(stamp);
+      else state.setAside = [];
+      break;
+    }
+    case META:
+      state.restart(unpackMeta(input));
+      break;
+    case DOCUMENTS:
+      while (!input.done) {
+        const slot = state.table(input.word()).slot(input.text());
+        state.confirm(slot, unpackDoc(input), input.integer());
+        slot.pass = input.natural();
+      }
+      break;
+    case SET_ASIDE:
+      state.setAside = [...input.list(unpackKept)];
+      break;
+    case REJECTIONS:
+      state.rejections = input.list(() => ({
+        stamp: input.stamp(),
+        code: unpackErrorCode(input),
+        message: input.text(),
+        documents: input.list(unpackKept),
+      }));
+      break;
+    default:
+      malformed('an unknown event');
+  }
+}

@@ -1,0 +1,183 @@
+/** What a vnode's frames do to the state. Every tab runs this on the same frames, from the log. */
+
+import { digest } from '../../base/hash.ts';
+import { apply } from '../../crdt/apply.ts';
+import { covers, EMPTY, exists, stampOf } from '../../crdt/document.ts';
+import { ACCEPTED, DELTA, GONE, HIDDEN, type Item, OWN, REJECTED, WHOLE } from '../../protocol/items.ts';
+import {
+  BEHIND,
+  CHANGES,
+  COPIED,
+  EPOCH,
+  PAGE,
+  type Page,
+  type Reply,
+  RING,
+  STOPPED,
+  WELCOME,
+  type Welcome,
+} from '../../protocol/replies.ts';
+import { groupOf, ownerOf, partitionOf, type RingTable } from '../../protocol/ring.ts';
+import { parseScope } from '../../protocol/scope.ts';
+import type { VnodeState } from './meta.ts';
+import type { PendingBatch } from './pending.ts';
+import type { KeptDoc, State } from './state.ts';
+import * as stage from './table.ts';
+import { applyPending, type Slot, SUSPECT } from './table.ts';
+
+function renewId(state: State): void {
+  state.meta.needsNewId = true;
+  state.nextGeneration();
+}
+
+/** The documents stay on show until the vnode says what it still has of them. */
+function suspect(state: State, isAffected: (slot: Slot) => boolean): void {
+  for (const slot of state.slots()) if (slot.revision && isAffected(slot)) slot.revision = SUSPECT;
+  state.resets++;
+  renewId(state);
+}
+
+function adoptRing(state: State, ring: RingTable): void {
+  const { meta } = state;
+  if (meta.ring && meta.ring.id !== ring.id) {
+    meta.vnodes.clear();
+    suspect(state, () => true);
+  }
+  meta.ring = ring;
+  state.nextGeneration();
+}
+
+function welcome(state: State, index: number, { head, epoch, reset, access }: Welcome): void {
+  const { vnodes, ring } = state.meta;
+  const known = vnodes.get(index);
+  const scopes: VnodeState['scopes'] = known && !reset && known.access === access ? known.scopes : new Map();
+  for (const scope of scopes.values()) scope.live = false;
+  vnodes.set(index, { epoch, change: head, access, stream: epoch, scopes });
+  if (reset) suspect(state, (slot) => ownerOf(ring as RingTable, slot.id) === index);
+}
+
+function setAside(state: State, { collection, id, confirmed }: Slot): void {
+  state.setAside.push({ collection, id, doc: confirmed });
+}
+
+function remove(state: State, slot: Slot): void {
+  if (slot.revision === SUSPECT) setAside(state, slot);
+  state.confirm(slot, EMPTY, 0);
+}
+
+/** A delta applied to another revision than its own would make the clock cover entries that never arrived. */
+function fits(state: State, items: readonly Item[]): boolean {
+  return items.every((item, index) => {
+    if (item.type !== OWN && item.type !== DELTA) return true;
+    const previous = items[index - 1];
+    const continues = previous?.type === DELTA && previous.id === item.id && previous.collection === item.collection;
+    return continues || (state.table(item.collection).slots.get(item.id)?.revision ?? 0) === item.revision;
+  });
+}
+
+function attempted({ writes }: PendingBatch): KeptDoc[] {
+  const documents = new Map<Slot, KeptDoc>();
+  for (const write of writes) {
+    const { collection, id, slot } = write;
+    const doc = documents.get(slot)?.doc ?? slot.confirmed;
+    const stamp = Math.max(write.stamp, stampOf(doc.clock, write.replica) + 1);
+    documents.set(slot, { collection, id, doc: applyPending(doc, { ...write, stamp }) });
+  }
+  return [...documents.values()];
+}
+
+/** Moves this replica's accepted deltas from the view into the confirmed document. The view stays as it is. */
+function confirmOwn(state: State, slot: Slot): void {
+  const accepted = slot.pending.filter((write) => write.stage === stage.ACCEPTED);
+  const isAll = accepted.length === slot.pending.length;
+  const doc = (isAll && slot.knownView) || accepted.reduce(apply, slot.confirmed);
+  state.confirm(slot, doc, slot.revision + accepted.length, slot.knownView);
+}
+
+function applyItems(state: State, items: readonly Item[]): void {
+  const answered = new Set<Slot>();
+  for (const item of items) {
+    if (item.type === ACCEPTED || item.type === REJECTED) {
+      const batch = state.outbox.get(item.stamp);
+      if (!batch) continue;
+      const rejection =
+        item.type === REJECTED
+          ? { stamp: item.stamp, code: item.code, message: item.message, documents: attempted(batch) }
+          : undefined;
+      for (const write of batch.writes) {
+        write.stage = rejection ? stage.DROPPED : stage.ACCEPTED;
+        answered.add(write.slot);
+        if (rejection) write.slot.changed();
+      }
+      state.dequeue(batch, rejection);
+      continue;
+    }
+    const table = state.table(item.collection);
+    if (item.type === HIDDEN) {
+      for (const slot of table.where(digest, item.id)) remove(state, slot);
+      continue;
+    }
+    const slot = table.slot(item.id);
+    const { confirmed } = slot;
+    if (item.type === GONE) remove(state, slot);
+    else if (item.type === OWN) confirmOwn(state, slot);
+    else if (item.type === WHOLE) {
+      if (exists(confirmed) && !covers(item.doc, confirmed.clock)) {
+        // Not suspect yet if the restored vnode handed the document on before this replica heard from it.
+        if (slot.revision !== SUSPECT) state.resets++;
+        setAside(state, slot);
+      }
+      state.confirm(slot, item.doc, item.revision);
+    } else if (item.type === DELTA) {
+      const { author, advance, seen, ops } = item;
+      const last = typeof author === 'number' ? confirmed.clock[author] : undefined;
+      const delta = { replica: last?.replica ?? `${author}`, stamp: (last?.stamp ?? 0) + advance, seen, ops };
+      state.confirm(slot, apply(confirmed, delta), item.revision + 1);
+    }
+  }
+  for (const slot of answered) slot.prunePending();
+}
+
+/** Drops what a scan from zero did not list. */
+function sweep(state: State, { scope, sweep: partitions }: Page, pass: number): void {
+  const { group, collection } = parseScope(scope);
+  const swept = new Set(partitions);
+  for (const table of swept.size > 0 ? state.tables.values() : []) {
+    if (collection && table.name !== collection) continue;
+    for (const slot of group ? table.where(groupOf, group) : table.slots.values()) {
+      if (slot.revision && slot.pass < pass && swept.has(partitionOf(slot.id))) remove(state, slot);
+    }
+  }
+}
+
+function applyPage(state: State, vnode: VnodeState, page: Page): void {
+  const pass = page.first ? ++state.meta.pass : (vnode.scopes.get(page.scope)?.pass ?? 0);
+  vnode.scopes.set(page.scope, { cursor: page.cursor, pass, live: !!page.sweep });
+  applyItems(state, page.items);
+  sweep(state, page, pass);
+}
+
+export function applyReply(state: State, index: number, reply: Reply): void {
+  const vnode = state.meta.vnodes.get(index);
+  if (reply.type === RING) adoptRing(state, reply.ring);
+  else if (reply.type === WELCOME) welcome(state, index, reply);
+  else if (vnode?.stream === undefined) return;
+  else if (reply.type === EPOCH) vnode.stream = reply.epoch;
+  else if (reply.type === COPIED) renewId(state);
+  else if (reply.type === STOPPED || reply.type === BEHIND) {
+    for (const [key, scope] of vnode.scopes) if (reply.type === BEHIND || key === reply.scope) scope.live = false;
+  } else if (reply.type === CHANGES || reply.type === PAGE) {
+    if (!fits(state, reply.items)) {
+      // Nothing moves, so the next socket gets the answers again and the documents whole.
+      vnode.stream = undefined;
+      return;
+    }
+    vnode.epoch = vnode.stream;
+    vnode.change = reply.head;
+    if (reply.type === PAGE) applyPage(state, vnode, reply);
+    else {
+      applyItems(state, reply.items);
+      for (const scope of vnode.scopes.values()) if (scope.live) scope.cursor = { ...scope.cursor, change: reply.head };
+    }
+  }
+}

@@ -1,0 +1,187 @@
+/** The one way into the log: commits this tab's writes and events, and folds what other tabs have committed. */
+
+import { type Deferred, deferred } from '../../base/deferred.ts';
+import { asError, RingsyncError } from '../../base/errors.ts';
+import { Listeners } from '../../base/listeners.ts';
+import type { Platform } from '../../base/platform.ts';
+import { firstWrite } from '../../protocol/batch.ts';
+import type { Log, LogRecord } from '../../storage/port.ts';
+import { Compactor } from './compactor.ts';
+import { encodeWrites, fold, inPages, type LogEvent } from './events.ts';
+import { decide, type PendingBatch } from './pending.ts';
+import { errorOf, State } from './state.ts';
+import { type Conditions, Unsaved } from './unsaved.ts';
+
+/** What a tab posts after a commit. */
+export const LOG_GREW = 'log';
+
+export class Journal {
+  readonly state = new State();
+  readonly unsaved = new Unsaved();
+  /** After each commit or read, whether it worked or not. */
+  readonly settled = new Listeners();
+  /** Everything that was waiting to be committed has been dropped. */
+  readonly failed = new Listeners<[RingsyncError]>();
+  /** Set once nothing more can be written. */
+  closed: RingsyncError | undefined;
+  readonly #log: Log;
+  readonly #compactor: Compactor;
+  #seq = 0;
+  #events: LogEvent[] = [];
+  /** Batches that a snapshot has replaced with copies, by their first stamp. Promises still follow the originals. */
+  readonly #replaced = new Map<number, PendingBatch>();
+  /** The round that is under way, and the one that is due after it. */
+  #current: Deferred | undefined;
+  #next: Deferred | undefined;
+
+  constructor(log: Log, platform: Platform) {
+    this.#log = log;
+    this.#compactor = new Compactor(this.state, platform);
+    this.state.answered.add((batch, error) => {
+      decide(batch, error);
+      if (this.#replaced.size > 0) this.#answerReplaced(firstWrite(batch).stamp, error);
+    });
+  }
+
+  /** Batches that no vnode has answered. */
+  get pending(): number {
+    return this.state.outbox.size + this.unsaved.batches.length;
+  }
+
+  submit(batches: readonly PendingBatch[], conditions: Conditions | undefined): void {
+    this.unsaved.add(batches, conditions);
+    this.refresh();
+  }
+
+  /** Resolves once the event has been committed and folded. */
+  append(event: LogEvent): Promise<void> {
+    this.#events.push(event);
+    return this.refresh();
+  }
+
+  /** Resolves once all that is waiting has been committed, and all that other tabs have committed is folded. */
+  refresh(): Promise<void> {
+    if (!this.#next) {
+      this.#next = deferred();
+      if (!this.#current) queueMicrotask(() => this.#run());
+    }
+    return this.#next.promise;
+  }
+
+  /** Resolves once all that is waiting has been committed. */
+  flush(): Promise<void> {
+    return (this.#next ?? this.#current)?.promise ?? Promise.resolve();
+  }
+
+  /** Drops what is unsaved, and ends the wait for answers. The outbox stays in the log. */
+  close(reason: RingsyncError): void {
+    this.closed ??= reason;
+    this.#compactor.stop();
+    this.#dropAll(reason);
+    for (const batch of [...this.state.outbox.all(), ...this.#replaced.values()]) decide(batch, reason);
+  }
+
+  async #run(): Promise<void> {
+    while (this.#next) {
+      const round = this.#next;
+      this.#current = round;
+      this.#next = undefined;
+      let failure: RingsyncError | undefined;
+      try {
+        if (this.closed) throw this.closed;
+        if (this.unsaved.batches.length + this.#events.length > 0) await this.#commit();
+        else this.#foldTail(await this.#log.read(this.#seq));
+      } catch (error) {
+        failure = asError(error, 'storage', 'The local database failed');
+        this.#dropAll(failure);
+        if (!this.closed) this.failed.emit(failure);
+      }
+      if (!this.closed) this.settled.emit();
+      round.settle(failure);
+    }
+    this.#current = undefined;
+  }
+
+  async #commit(): Promise<void> {
+    const { state } = this;
+    let batches: PendingBatch[] = [];
+    let events: LogEvent[] = [];
+    let parts: Uint8Array[] = [];
+    await this.#log.append(this.#seq, (tail) => {
+      this.#foldTail(tail);
+      batches = this.unsaved.batches.slice();
+      events = this.#events.slice();
+      // Writes come first, so that an event in the same record which changes the replica's id covers them too.
+      parts = inPages(batches).map(encodeWrites);
+      for (const event of events) parts.push(event.bytes);
+      return parts;
+    });
+    if (this.closed) return;
+    this.unsaved.batches.splice(0, batches.length);
+    this.#events.splice(0, events.length);
+    for (const batch of batches) state.enqueue(batch);
+    for (const event of events) {
+      if (event.fold) event.fold(state);
+      else fold(state, event.bytes);
+    }
+    this.#compactor.count({ seq: ++this.#seq, parts });
+    this.unsaved.rebase(this.state);
+    this.#log.post(LOG_GREW);
+    this.#compactor.consider(this.#log, () => this.#seq);
+  }
+
+  #foldTail(tail: readonly LogRecord[]): void {
+    if (this.closed) throw this.closed;
+    for (const record of tail) {
+      if (record.seq <= this.#seq) continue;
+      if (record.snapshot) this.#keepOriginals();
+      try {
+        for (const part of record.parts) fold(this.state, part);
+      } catch (error) {
+        // Half a record is no state to build on. The log itself is left as it is.
+        const { code, message } = asError(error, 'protocol', 'The log');
+        const failure = new RingsyncError(
+          'storage',
+          code === 'storage' ? message : `The local data is damaged. ${message}`,
+        );
+        this.failed.emit(failure);
+        this.close(failure);
+        throw failure;
+      }
+      this.#seq = record.seq;
+      this.#compactor.count(record);
+      if (record.snapshot) this.#reconcile();
+    }
+    if (tail.length > 0) this.unsaved.rebase(this.state);
+  }
+
+  #keepOriginals(): void {
+    for (const batch of this.state.outbox.all()) {
+      const { stamp } = firstWrite(batch);
+      if (!this.#replaced.has(stamp)) this.#replaced.set(stamp, batch);
+    }
+  }
+
+  /** The answers that a snapshot has swallowed still have to reach their promises. */
+  #reconcile(): void {
+    const { outbox, rejections } = this.state;
+    for (const stamp of this.#replaced.keys()) {
+      const rejection = rejections.find((item) => item.stamp === stamp);
+      if (!outbox.get(stamp)) this.#answerReplaced(stamp, rejection && errorOf(rejection));
+    }
+  }
+
+  #answerReplaced(stamp: number, error: RingsyncError | undefined): void {
+    const original = this.#replaced.get(stamp);
+    if (original) decide(original, error);
+    this.#replaced.delete(stamp);
+  }
+
+  #dropAll(reason: RingsyncError): void {
+    this.unsaved.dropAll(reason);
+    this.#events = [];
+    const next = this.#next;
+    this.#next = undefined;
+    next?.settle(reason);
+  }
+}

@@ -1,0 +1,94 @@
+/** The promises that follow a transaction from memory to the log to its vnodes. */
+
+import { type Deferred, deferred } from '../../base/deferred.ts';
+import type { PendingBatch } from '../log/pending.ts';
+
+export interface Commit {
+  /** Resolves when the change is in local storage. */
+  readonly saved: Promise<void>;
+  /** Resolves when its vnode has stored it durably, and rejects with the reason if it was refused. */
+  readonly synced: Promise<void>;
+}
+
+export interface WriteResult extends Commit {
+  readonly id: string;
+}
+
+/**
+ * Its batches hold the progress, and know of it only once somebody has asked for a promise. Most callers never do,
+ * and then a write that waits in the outbox keeps no transaction alive.
+ */
+export class Transaction {
+  /** One for each group. Undefined until it has ended. */
+  batches: readonly PendingBatch[] | undefined;
+  #thrown: unknown;
+  /** How many of the first batches are known to be decided. */
+  #decided = 0;
+  #promises: { readonly saved: Deferred; readonly synced: Deferred } | undefined;
+
+  get saved(): Promise<void> {
+    return this.#watched().saved.promise;
+  }
+
+  get synced(): Promise<void> {
+    return this.#watched().synced.promise;
+  }
+
+  get error(): unknown {
+    return this.#thrown ?? this.batches?.find((batch) => batch.error)?.error;
+  }
+
+  /** `thrown` is why it has come to nothing, if it has. */
+  end(batches: readonly PendingBatch[], thrown?: unknown): void {
+    this.batches = batches;
+    this.#thrown = thrown;
+    if (this.#promises) this.#watch();
+  }
+
+  #watched(): { readonly saved: Deferred; readonly synced: Deferred } {
+    if (!this.#promises) {
+      this.#promises = { saved: deferred(), synced: deferred() };
+      this.#watch();
+    }
+    return this.#promises;
+  }
+
+  #watch(): void {
+    const { batches } = this;
+    if (!batches) return;
+    const settle = (): void => {
+      // The batches are saved or dropped together, and in order.
+      const last = batches.at(-1);
+      if (!last || last.isSaved || last.isDecided) this.#promises?.saved.settle(last?.isSaved ? undefined : this.error);
+      while (batches[this.#decided]?.isDecided) this.#decided++;
+      if (this.#decided === batches.length) this.#promises?.synced.settle(this.error);
+    };
+    for (const batch of batches) batch.progressed = settle;
+    settle();
+  }
+}
+
+export class Handle implements Commit {
+  readonly #transaction: Transaction;
+
+  constructor(transaction: Transaction) {
+    this.#transaction = transaction;
+  }
+
+  get saved(): Promise<void> {
+    return this.#transaction.saved;
+  }
+
+  get synced(): Promise<void> {
+    return this.#transaction.synced;
+  }
+}
+
+export class WriteHandle extends Handle implements WriteResult {
+  readonly id: string;
+
+  constructor(transaction: Transaction, id: string) {
+    super(transaction);
+    this.id = id;
+  }
+}

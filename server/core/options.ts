@@ -1,0 +1,59 @@
+import { fail } from '../../sdk/base/errors.ts';
+import { defineSchema, type Schema } from '../../sdk/schema/schema.ts';
+import type { Auth } from './auth.ts';
+import { checkRingSize } from './limits.ts';
+import type { Pipelines } from './pipeline/index.ts';
+import type { PolicyOptions } from './policy.ts';
+
+/** The Worker's bindings, as far as Ringsync knows them. Name your own type to see your secrets' types. */
+export type DefaultEnv = Record<string, string | undefined>;
+
+export interface ServerOptions<S extends Schema = Schema, Env = never> extends PolicyOptions<S> {
+  /** Decides who is admitted to a space: `jwt(…)`, `anonymous()` or your own function. */
+  readonly auth: Auth<Env>;
+  /** The size of a new space's ring. A space that exists keeps its own until it is resized. Default 4. */
+  readonly vnodes?: number;
+  /** The origins whose pages may connect, such as `https://app.example.com`. Default: any. */
+  readonly origins?: readonly string[];
+  /** Reports that run across the vnodes, by name. */
+  readonly pipelines?: Pipelines;
+}
+
+export const DEFAULT_VNODES = 4;
+
+const OPTIONS = ['schema', 'auth', 'rules', 'rulesVersion', 'topics', 'vnodes', 'origins', 'pipelines'];
+/** As a browser sends it. Anything else would never match. */
+const ORIGIN = /^[a-z][a-z0-9+.-]*:\/\/[^/*\sA-Z]+$/;
+
+const invalid = (message: string): never => fail('invalid_value', message);
+const isOptionalFunction = (value: unknown): boolean => value === undefined || typeof value === 'function';
+
+function isRule(rule: unknown): boolean {
+  if (typeof rule !== 'object' || rule === null) return false;
+  return Object.entries(rule).every(([name, test]) => ['read', 'write'].includes(name) && isOptionalFunction(test));
+}
+
+export function checkOptions(options: ServerOptions): void {
+  if (typeof options?.auth !== 'function') {
+    invalid(
+      'createServer needs `auth`. Write `auth: jwt({ secret: (env) => env.JWT_SECRET })` to check tokens, or ' +
+        "`auth: anonymous()` to let anybody in. Both come from 'ringsync/server'.",
+    );
+  }
+  defineSchema(options.schema);
+  checkRingSize(options.vnodes ?? DEFAULT_VNODES);
+  // A misspelt `rules` or `write` would leave the data open, so nothing unknown is let through.
+  for (const name of Object.keys(options)) {
+    if (!OPTIONS.includes(name)) invalid(`createServer has no option \`${name}\`. It takes ${OPTIONS.join(', ')}.`);
+  }
+  for (const [name, rule] of Object.entries(options.rules ?? {})) {
+    if (!Object.hasOwn(options.schema, name)) invalid(`\`rules\` names "${name}", which is not in the schema.`);
+    if (rule !== undefined && !isRule(rule))
+      invalid(`\`rules.${name}\` takes the functions \`read\` and \`write\` only.`);
+  }
+  if (!isOptionalFunction(options.topics)) invalid('`topics` must be a function.');
+  const { origins = [] } = options;
+  if (!Array.isArray(origins) || !origins.every((origin) => ORIGIN.test(origin))) {
+    invalid("`origins` takes an array such as ['https://app.example.com']: lower case, with no path and no `*`.");
+  }
+}

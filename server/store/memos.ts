@@ -1,0 +1,78 @@
+/**
+ * The `memos` table: answers that a retry has to get again, which are rejections and the results of idempotent
+ * HTTP requests. A memo belongs to a partition and moves with it.
+ */
+
+import type { StoreHost } from './sql.ts';
+
+export interface Memo {
+  readonly key: string;
+  readonly partition: number;
+  readonly value: string;
+  /** With `stamp`, the rejected batch. Empty for HTTP. */
+  readonly replica: string;
+  readonly stamp: number;
+  /** Milliseconds since 1970, or null until the replica has confirmed that it knows. */
+  readonly expires: number | null;
+}
+
+type Columns = [number, string, number, string, string, number, number | null];
+
+/** A tab that froze before the confirmation, or a copy of the profile, may still send the batch again. */
+const KEEP_CONFIRMED_MS = 30 * 24 * 60 * 60 * 1000;
+
+export class Memos {
+  readonly #host: StoreHost;
+  /** Most vnodes have none, and then no batch needs a lookup. */
+  isEmpty: boolean;
+
+  constructor(host: StoreHost) {
+    this.#host = host;
+    this.isEmpty = [...host.sql.exec('SELECT 1 FROM memos LIMIT 1')].length === 0;
+  }
+
+  get(key: string): string | undefined {
+    return [...this.#host.sql.exec<[string]>('SELECT value FROM memos WHERE key = ?', key)][0]?.[0];
+  }
+
+  /** Each new memo clears away up to two that have expired, so an idle vnode needs no alarm. */
+  put({ key, partition, value, replica, stamp, expires }: Memo): void {
+    const { sql } = this.#host;
+    this.isEmpty = false;
+    sql.exec(
+      'INSERT OR IGNORE INTO memos VALUES (NULL, ?, ?, ?, ?, ?, ?)',
+      key,
+      partition,
+      value,
+      replica,
+      stamp,
+      expires,
+    );
+    // The newest is spared, or SQLite would reuse its number behind the back of a handoff.
+    sql.exec(
+      `DELETE FROM memos WHERE sequence IN (SELECT sequence FROM memos WHERE expires < ? LIMIT 2)
+        AND sequence < (SELECT max(sequence) FROM memos)`,
+      this.#host.now(),
+    );
+  }
+
+  /** The replica has stored the answers to all its batches before `floor`. */
+  confirm(replica: string, floor: number): void {
+    if (this.isEmpty) return;
+    const query = 'UPDATE memos SET expires = ? WHERE expires IS NULL AND replica = ? AND stamp < ?';
+    this.#host.sql.exec(query, this.#host.now() + KEEP_CONFIRMED_MS, replica, floor);
+  }
+
+  after(sequence: number, limit: number): (Memo & { readonly sequence: number })[] {
+    const query = 'SELECT * FROM memos WHERE sequence > ? ORDER BY sequence LIMIT ?';
+    return [...this.#host.sql.exec<Columns>(query, sequence, limit)].map(
+      ([sequence, key, partition, value, replica, stamp, expires]) => {
+        return { sequence, key, partition, value, replica, stamp, expires };
+      },
+    );
+  }
+
+  remove(key: string): void {
+    this.#host.sql.exec('DELETE FROM memos WHERE key = ?', key);
+  }
+}

@@ -1,0 +1,16 @@
+/** What the store needs from the world. */
+
+export type SqlValue = string | number | Uint8Array | null;
+
+export interface Sql {
+  /** Runs the statement. Its rows are arrays of columns, and must be read to the end. */
+  exec<Row extends SqlValue[]>(query: string, ...bindings: SqlValue[]): Iterable<Row>;
+  /** Keeps all of `work`'s writes, or none if it throws. Nothing that is sent afterwards leaves before they are durable. */
+  transaction<T>(work: () => T): T;
+}
+
+export interface StoreHost {
+  readonly sql: Sql;
+  now(): number;
+  token(length: number): string;
+}

@@ -1,0 +1,91 @@
+/** The vnode's open sessions, and the conditions under which each is still sent anything. */
+
+import { CLOSE_EXPIRED, CLOSE_TOO_FAST, CLOSE_UNAVAILABLE } from '../../../sdk/protocol/handshake.ts';
+import { BEHIND, encodeReply, type Reply } from '../../../sdk/protocol/replies.ts';
+import type { Host, Socket } from './host.ts';
+import { closeSocket, Session } from './session.ts';
+
+/** A server's socket does not say how much it has buffered, so the client acknowledges what it has dealt with. */
+const WINDOW_BYTES = 2 * 1024 * 1024;
+/** Only a client that keeps asking and never reads gets this far. */
+const MAX_UNACKED_BYTES = 32 * 1024 * 1024;
+
+export class Audience {
+  readonly #host: Host;
+  readonly #sessions = new Map<Socket, Session>();
+  readonly #onGone: (session: Session) => void;
+
+  constructor(host: Host, onGone: (session: Session) => void) {
+    this.#host = host;
+    this.#onGone = onGone;
+  }
+
+  /** Takes over the sockets of the instance before. One whose access has changed with a deploy must reconnect. */
+  restore(isCurrent: (session: Session) => boolean): void {
+    for (const socket of this.#host.sockets()) {
+      const session = Session.restore(socket);
+      if (session && isCurrent(session)) this.add(session);
+      else closeSocket(socket, CLOSE_UNAVAILABLE, 'The server has changed. Reconnect.');
+    }
+    for (const session of this.all()) {
+      if (!session.state.partial) continue;
+      session.state.partial = false;
+      this.#dropBack(session);
+    }
+  }
+
+  add(session: Session): void {
+    this.#sessions.set(session.socket, session);
+  }
+
+  get(socket: Socket): Session | undefined {
+    return this.#sessions.get(socket);
+  }
+
+  all(): Iterable<Session> {
+    return this.#sessions.values();
+  }
+
+  /** Closes the session if its token has run out, and says whether it is still open. */
+  isValid(session: Session): boolean {
+    const { expiresAt = Infinity } = session.state.user;
+    if (this.#host.now() >= expiresAt) this.close(session, CLOSE_EXPIRED, 'The token has expired.');
+    return this.#sessions.has(session.socket);
+  }
+
+  /** Sends what the client asked for or has to know. */
+  send(session: Session, reply: Reply | Uint8Array): void {
+    if (!this.isValid(session)) return;
+    if (session.state.unackedBytes > MAX_UNACKED_BYTES)
+      this.close(session, CLOSE_TOO_FAST, 'Replies are not being read.');
+    else if (!session.send(reply instanceof Uint8Array ? reply : encodeReply(reply))) this.forget(session);
+  }
+
+  /** Whether to send news. A subscriber that is too far behind is dropped back to catch-up, not buffered for. */
+  keepsUp(session: Session): boolean {
+    const { state } = session;
+    if (state.unackedBytes <= WINDOW_BYTES) return true;
+    if (!state.lagging || state.scopes.size > 0) {
+      state.lagging = true;
+      this.#dropBack(session);
+    }
+    return false;
+  }
+
+  close(session: Session, code: number, reason: string): void {
+    closeSocket(session.socket, code, reason);
+    this.forget(session);
+  }
+
+  forget(session: Session): void {
+    if (!this.#sessions.delete(session.socket)) return;
+    session.socket.serializeAttachment(null);
+    this.#onGone(session);
+  }
+
+  #dropBack(session: Session): void {
+    session.state.scopes.clear();
+    session.save();
+    this.send(session, { type: BEHIND });
+  }
+}

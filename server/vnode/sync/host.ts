@@ -1,0 +1,20 @@
+/** What the vnode's logic needs from the world. The Durable Object gives it, and so does the simulator. */
+
+import type { Log } from '../../core/log.ts';
+import type { StoreHost } from '../../store/sql.ts';
+
+export interface Socket {
+  send(frame: Uint8Array): void;
+  close(code: number, reason: string): void;
+  /** Up to 16 KB that outlive the object's memory. */
+  serializeAttachment(value: unknown): void;
+  deserializeAttachment(): unknown;
+}
+
+export interface Host extends StoreHost {
+  readonly log: Log;
+  /** The open sockets, those accepted by earlier instances included. */
+  sockets(): Socket[];
+  /** When the runtime last answered a heartbeat on the socket, in milliseconds. */
+  lastHeartbeat(socket: Socket): number | undefined;
+}

@@ -1,0 +1,40 @@
+/** Who is calling. All of this runs before any object is touched. */
+
+import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
+import { checkLimit, MAX_USER_BYTES } from '../../../sdk/base/limits.ts';
+import { byteLength, utf8 } from '../../../sdk/base/strings.ts';
+import { sha256 } from '../../../sdk/protocol/sha256.ts';
+import type { Auth, AuthContext } from '../../core/auth.ts';
+import type { User } from '../../core/policy.ts';
+
+const unproven = new WeakSet<Auth<never>>();
+
+/** Admits anybody to every space, under the user id that they state. */
+export function anonymous(): Auth {
+  const auth: Auth = () => ({ id: 'anonymous', claims: {} });
+  unproven.add(auth);
+  return auth;
+}
+
+/** `stated` is the user that a socket's local database belongs to. */
+export async function authenticate(auth: Auth<never>, context: AuthContext<unknown>, stated?: string): Promise<User> {
+  const admitted = await auth(context as AuthContext<never>);
+  if (!admitted) fail('unauthorized', context.token ? 'The token was refused for this space.' : 'A token is required.');
+  const { claims = {}, expiresAt } = admitted;
+  if (typeof admitted.id !== 'string' || !admitted.id.isWellFormed() || Number.isNaN(Number(expiresAt ?? 0))) {
+    throw new TypeError('`auth` must return { id: string, claims, expiresAt?: number } or null.');
+  }
+  const id = unproven.has(auth) ? (stated ?? admitted.id) : admitted.id;
+  if (stated !== undefined && stated !== id) fail('unauthorized', 'The token is for another user than this database.');
+  const user = { id, claims, expiresAt: expiresAt == null ? undefined : Number(expiresAt) };
+  if ((user.expiresAt ?? Infinity) <= Date.now()) throw new RingsyncError('unauthorized', 'The token has expired.');
+  checkLimit("The user's id and claims", byteLength(JSON.stringify(user)), MAX_USER_BYTES);
+  return user;
+}
+
+/** Compares digests in constant time. Without the secret, nobody is an admin. */
+export function isAdminToken(env: unknown, token: string | undefined): boolean {
+  const secret = (env as { ADMIN_TOKEN?: unknown } | undefined)?.ADMIN_TOKEN;
+  if (typeof secret !== 'string' || !secret || !token) return false;
+  return crypto.subtle.timingSafeEqual(sha256(utf8(secret)), sha256(utf8(token)));
+}

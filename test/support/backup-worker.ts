@@ -1,5 +1,0 @@
-import { anonymous, createServer } from '../../server/index.ts';
-import { backupSchema } from './backup-schema.ts';
-
-export const { app, Vnode, Ring } = createServer({ schema: backupSchema, auth: anonymous() });
-export default app;

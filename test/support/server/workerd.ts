@@ -1,0 +1,57 @@
+/** A Worker on real workerd, with SQLite Durable Objects that a test can evict and query. */
+
+import { createTestHarness } from 'wrangler';
+import { ADMIN_TOKEN } from '../workers/admin-token.ts';
+
+export { ADMIN_TOKEN };
+
+/** Keeps wrangler from calling out. */
+export const OFFLINE_ENV = {
+  CLOUDFLARE_CF_FETCH_ENABLED: 'false',
+  WRANGLER_SEND_METRICS: 'false',
+  WRANGLER_HIDE_BANNER: 'true',
+  // Otherwise it records a span for each SQL statement, which takes several times as long as the statement.
+  X_LOCAL_OBSERVABILITY: 'false',
+};
+Object.assign(process.env, OFFLINE_ENV);
+
+export function workerConfig(main, vars = {}) {
+  return {
+    name: 'ringsync-test',
+    main,
+    compatibility_date: '2026-12-01',
+    vars: { ADMIN_TOKEN, ...vars },
+    durable_objects: {
+      bindings: [
+        { name: 'VNODE', class_name: 'Vnode' },
+        { name: 'RING', class_name: 'Ring' },
+      ],
+    },
+    migrations: [{ tag: 'v1', new_sqlite_classes: ['Vnode', 'Ring'] }],
+  };
+}
+
+/** `main` is a path from the project's root. */
+export async function startWorker(main = 'test/support/workers/board.ts', vars = {}) {
+  const harness = createTestHarness({ workers: [{ config: workerConfig(main, vars) }] });
+  const url = (await harness.listen()).url.origin;
+  const worker = harness.getWorker();
+  return {
+    url,
+    harness,
+    close: () => harness.close(),
+    /** A request under `/v1/:space`, with the admin token unless `headers` say otherwise. */
+    request: (space, path, init = {}) =>
+      fetch(`${url}/v1/${encodeURIComponent(space)}${path}`, {
+        ...init,
+        headers: { Authorization: `Bearer ${ADMIN_TOKEN}`, ...init.headers },
+      }),
+    async sql(space, vnode, query, ...bindings) {
+      const storage = await worker.getDurableObjectStorage('VNODE', { name: `${space}/${vnode}` });
+      return storage.exec(query, ...bindings);
+    },
+    evictVnode: (space, vnode, webSockets = 'hibernate') =>
+      worker.evictDurableObject('VNODE', { name: `${space}/${vnode}`, webSockets }),
+    evictRing: (space) => worker.evictDurableObject('RING', { name: space }),
+  };
+}

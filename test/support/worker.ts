@@ -1,5 +1,0 @@
-import { anonymous, createServer } from '../../server/index.ts';
-import { schema } from './schema.ts';
-
-export const { app, Vnode, Ring } = createServer({ schema, auth: anonymous() });
-export default app;
