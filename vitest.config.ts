@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   test: {
-    include: ['test/{unit,sim,server,package}/**/*.test.{ts,tsx}'],
+    include: ['test/{unit,sim,server,compat,package}/**/*.test.{ts,tsx}'],
     // These only end a test that hangs. No test asserts on time.
     testTimeout: 120_000,
     hookTimeout: 120_000,
