@@ -6,11 +6,24 @@ import { chromium } from '@playwright/test';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
 
+const run = (command) => spawnSync(command, { stdio: 'inherit', shell: true });
+
+export function findOnPath(...names) {
+  const folders = (process.env.PATH ?? '').split(delimiter);
+  return names.flatMap((name) => folders.map((folder) => join(folder, name))).find((path) => existsSync(path));
+}
+
+/** Does nothing unless this is root on Debian. Callers look afterwards for what they wanted. */
+export function aptInstall(packages) {
+  if (process.getuid?.() !== 0 || !existsSync('/etc/debian_version')) return;
+  const apt = 'DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 -o Acquire::Retries=3';
+  run(`${apt} update; ${apt} install -y ${packages.join(' ')}`);
+}
+
 export function findChromium() {
-  const { CHROMIUM_PATH, PATH = '' } = process.env;
+  const { CHROMIUM_PATH } = process.env;
   if (CHROMIUM_PATH && !existsSync(CHROMIUM_PATH)) throw new Error(`CHROMIUM_PATH names no file: ${CHROMIUM_PATH}`);
-  const onPath = NAMES.flatMap((name) => PATH.split(delimiter).map((folder) => join(folder, name)));
-  return CHROMIUM_PATH || [...onPath, chromium.executablePath()].find((path) => existsSync(path));
+  return CHROMIUM_PATH || findOnPath(...NAMES) || [chromium.executablePath()].find((path) => existsSync(path));
 }
 
 /** For Playwright's `launch`. The flags keep the browser from calling out. */
@@ -28,11 +41,8 @@ export function launchOptions() {
 }
 
 if (import.meta.main) {
-  const run = (command) => spawnSync(command, { stdio: 'inherit', shell: true });
-  const mayUseApt = process.getuid?.() === 0 && existsSync('/etc/debian_version');
   // Debian's package brings the system libraries that Playwright's download would lack.
-  if (!findChromium() && mayUseApt)
-    run('apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium');
+  if (!findChromium()) aptInstall(['chromium']);
   if (!findChromium()) run('playwright install chromium');
   if (!findChromium()) {
     console.error('Found no Chromium and could not install one. Install it, or set CHROMIUM_PATH.');
