@@ -36,6 +36,8 @@ export function launchOptions() {
       '--disable-sync',
       '--disable-quic',
       '--no-first-run',
+      // The flags above still leave it looking up Google's hosts.
+      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE *.localhost, EXCLUDE 127.*',
     ],
   };
 }
