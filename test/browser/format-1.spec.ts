@@ -1,8 +1,9 @@
 /** The IndexedDB database that format 1 wrote, opened by today's client. */
 
 import { expect } from '@playwright/test';
-import { readFixture, SERVER_FOLDER, SPACE } from '../fixtures/files.ts';
+import { BUSY_SPACE, readFixture, SERVER_FOLDER, SPACE } from '../fixtures/files.ts';
 import { VALUE } from '../fixtures/samples.ts';
+import { databaseName } from '../support/browser/site.ts';
 import { test } from '../support/browser/tabs.ts';
 import { startProcess } from '../support/server/process.ts';
 
@@ -53,6 +54,15 @@ test('a stored database opens with its documents, outbox and rejection, and goes
   }
 });
 
+test('a stored database keeps what was set aside, and an outbox of every type', async ({ context, openTab }) => {
+  const { records, replicaId } = readFixture('busy').device;
+  const tab = await openTab(context);
+  await tab.evaluate(install, { ...fixture, name: databaseName({ space: BUSY_SPACE }), records });
+  await tab.evaluate((space) => openDatabase({ space }), BUSY_SPACE);
+  expect(await tab.evaluate(() => [db.replicaId, db.status.pending, db.rejected().length])).toEqual([replicaId, 4, 1]);
+  expect(await tab.evaluate(() => db.export())).toMatch(/"title":"Set aside".*"setAside":true/);
+});
+
 const last = fixture.records.at(-1);
 const withLast = (part) => ({
   ...fixture,
@@ -60,8 +70,8 @@ const withLast = (part) => ({
 });
 
 for (const [what, stored, message] of [
-  ['a newer IndexedDB version', { ...fixture, version: 2 }, /newer version of Ringsync.*upgrade the app/],
-  ['a log event of a newer format', withLast(last.parts[0].with(0, 2)), /newer format 2.*upgrade the app/],
+  ['a newer IndexedDB version', { ...fixture, version: 99 }, /newer version of Ringsync.*upgrade the app/],
+  ['a log event of a newer format', withLast(last.parts[0].with(0, 99)), /newer format 99.*upgrade the app/],
   ['a damaged log event', withLast(last.parts[0].slice(0, -2)), /local data is damaged/],
 ]) {
   test(`a database with ${what} is refused with a clear message, and left untouched`, async ({

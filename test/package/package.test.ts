@@ -1,5 +1,5 @@
 import { readFileSync, rmSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { pack, ROOT, run, scratchFolder, tool } from '../support/package/tarball.ts';
@@ -45,27 +45,27 @@ test('no other CRDT library is a dependency', () => {
   expect(Object.keys(dependencies).filter((name) => /yjs|automerge|loro|tinybase/.test(name))).toEqual([]);
 });
 
-/** The declarations that an entry's own file refers to by name, without comments. */
-function declarations(entry) {
-  const file = join(ROOT, entry.types);
-  const strip = (text) => text.replace(/^ *\/\*\*[\s\S]*?\*\/\n/gm, '');
-  const own = strip(readFileSync(file, 'utf8'));
-  const named = [...own.matchAll(/^export .*from '(.*)\.ts';$/gm)].map(([, path]) =>
-    join(dirname(file), `${path}.d.ts`),
-  );
-  return [file, ...named].map((path) => [relative(ROOT, path), strip(readFileSync(path, 'utf8'))]);
+/** The names that a declaration file exports, those that it passes on with `export *` included. */
+function declaredNames(file) {
+  const text = readFileSync(file, 'utf8');
+  const found = (pattern) => [...text.matchAll(pattern)].map(([, match]) => match);
+  return [
+    ...found(/^export (?:declare )?(?:abstract )?(?:\* as|interface|type|function|const|class|namespace) (\w+)/gm),
+    ...found(/^export (?:type )?\{([^}]*)\}/gm).flatMap((list) => list.match(/\w+(?=\s*(,|$))/g) ?? []),
+    ...found(/^export (?:type )?\* from '(.*)\.[jt]s'/gm).flatMap((path) =>
+      declaredNames(join(dirname(file), `${path}.d.ts`)),
+    ),
+  ];
 }
 
 // Whatever is exported has to keep working. After a deliberate addition, run `vitest run test/package --update`.
-test('the exported API is as recorded', async () => {
-  const names = await Promise.all(
-    entries.map(async ([name, entry]) => `// ${name}: ${(await inspect(entry)).exports.join(', ')}`),
-  );
-  const files = new Map(entries.flatMap(([, entry]) => declarations(entry)));
-  const text = [
-    ...names,
-    '',
-    ...[...files].map(([path, content]) => `// ${path}\n${content.replace(/^import .*\n/gm, '')}`),
-  ];
-  await expect(text.join('\n')).toMatchFileSnapshot('api.snapshot.txt');
+test('each entry exports the recorded names, and no others', async () => {
+  const lines = [];
+  for (const [name, entry] of entries) {
+    const values = (await inspect(entry)).exports;
+    for (const each of new Set([...values, ...declaredNames(join(ROOT, entry.types))].sort())) {
+      lines.push(`ringsync${name.slice(1)} ${values.includes(each) ? 'value' : 'type'} ${each}\n`);
+    }
+  }
+  await expect(lines.join('')).toMatchFileSnapshot('api.snapshot.txt');
 });

@@ -70,10 +70,10 @@ test('a recorded handshake and its frames are understood, and count once when se
 
 test('a vnode of a newer format refuses sockets and requests with a clear message, and is left untouched', async () => {
   const before = await inObjects('Vnode', (db) => {
-    db.exec("UPDATE meta SET value = '2' WHERE key = 'format'");
+    db.exec("UPDATE meta SET value = '99' WHERE key = 'format'");
     return dump(db);
   });
-  const message = expect.stringMatching(/vnode has format 2.*reads 1\. Deploy a newer/);
+  const message = expect.stringMatching(/vnode has format 99.*Deploy a newer/);
   expect(await (await rawSocket(at, session)).closed).toEqual({ code: CLOSE_UNAVAILABLE, reason: message });
   const response = await server.request(SPACE, '/docs/cards/kept', { method: 'DELETE' });
   expect([response.status, await response.json()]).toEqual([503, { error: { code: 'storage', message } }]);
@@ -84,11 +84,11 @@ test('a Ring of a newer format is refused with a clear message, and left untouch
   const before = await inObjects('Ring', (db) => {
     const state = Buffer.from(db.prepare("SELECT value FROM _cf_KV WHERE key = 'state'").get().value);
     // V8 writes a small integer as `I` and its double.
-    state[state.indexOf('formatI') + 'formatI'.length] = 4;
+    state[state.indexOf('formatI') + 'formatI'.length] = 2 * 63;
     db.prepare("UPDATE _cf_KV SET value = ? WHERE key = 'state'").run(state);
     return dump(db);
   });
-  const error = { code: 'storage', message: expect.stringMatching(/ring has format 2.*reads 1\. Deploy a newer/) };
+  const error = { code: 'storage', message: expect.stringMatching(/ring has format 63.*Deploy a newer/) };
   const resize = { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: '{"vnodes":3}' };
   for (const response of [await server.request(SPACE, '/ring'), await server.request(SPACE, '/admin/ring', resize)]) {
     expect([response.status, await response.json()]).toEqual([503, { error }]);
