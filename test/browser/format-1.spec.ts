@@ -54,8 +54,10 @@ test('a stored database opens with its documents, outbox and rejection, and goes
   }
 });
 
-test('a stored database keeps what was set aside, and an outbox of every type', async ({ context, openTab }) => {
-  const { records, replicaId } = readFixture('busy').device;
+test('a stored database keeps what was set aside, and writes whose answers were lost', async ({ context, openTab }) => {
+  const { records: logged, replicaId } = readFixture('busy').device;
+  // This log was written in memory, so each record borrows what IndexedDB's adapter adds to one of its kind.
+  const records = logged.map((record) => ({ ...fixture.records[record.snapshot ? 0 : 1], ...record }));
   const tab = await openTab(context);
   await tab.evaluate(install, { ...fixture, name: databaseName({ space: BUSY_SPACE }), records });
   await tab.evaluate((space) => openDatabase({ space }), BUSY_SPACE);
