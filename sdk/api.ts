@@ -67,6 +67,8 @@ export interface Database<S extends Schema = Schema> {
   pause(): void;
   /** Goes online, and tries again at once where the server had refused or was out of reach. */
   resume(): void;
+  /** Asks `token` again, for every tab. Resolves when the sockets use its answer, or at once when offline. */
+  refreshAuth(): Promise<void>;
   /** Takes back this tab's latest transaction that can be. Returns undefined if there is none. */
   undo(): Commit | undefined;
   redo(): Commit | undefined;

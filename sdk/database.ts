@@ -196,7 +196,8 @@ export function createDatabase(parts: Parts): Running {
       };
     },
     pause: () => sync.tabs?.setPaused(true),
-    resume: () => sync.tabs?.setPaused(false),
+    resume: () => sync.resume(),
+    refreshAuth: () => sync.refreshAuth(),
     undo: () => commitOf(history.travel(writer, history.undoable, history.redoable)),
     redo: () => commitOf(history.travel(writer, history.redoable, history.undoable)),
     topic: <Message, State>(name: string) => sync.topics.get(name) as Topic<Message, State>,

@@ -167,3 +167,13 @@ export function withDot(clock: readonly Dot[], dot: Dot): Dot[] {
 export function covers(doc: Doc, dots: readonly Dot[]): boolean {
   return dots.every((dot) => dot.stamp <= stampOf(doc.clock, dot.replica));
 }
+
+/** Starts the id under which a vnode has added up writers whom it no longer names. No device's id starts with it. */
+export const ACCUMULATOR = '*';
+/** A vnode's own writer in a list of members. Its stamp counts the removals. It sorts after every device's id. */
+export const WITNESS = '~';
+
+/** Whether a vnode has folded old writers out of this clock. Their ids sort first. */
+export function isFolded(doc: Doc): boolean {
+  return doc.clock[0]?.replica[0] === ACCUMULATOR;
+}

@@ -6,11 +6,13 @@ import {
   type Doc,
   type Dot,
   type Entries,
+  exists,
   find,
   isOnlyWriter,
   NONE,
   seekDot,
   stampOf,
+  WITNESS,
   withDot,
 } from './document.ts';
 import { COUNTER, failAt } from './path.ts';
@@ -45,6 +47,14 @@ export class Edit {
     this.confirmed = confirmed;
     this.#hasRivals = !isOnlyWriter(confirmed.clock, author.replica);
     this.#view = view;
+    // Tells the vnode which removals of members the author knew of.
+    const last = this.#hasRivals ? confirmed.clock.at(-1) : undefined;
+    if (last?.replica === WITNESS) this.#seen = [last];
+  }
+
+  /** Whether the document existed for the author when the edit began. */
+  get existed(): boolean {
+    return exists(this.#view);
   }
 
   get entries(): Entries {

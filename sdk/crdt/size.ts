@@ -3,7 +3,7 @@
 import { checkLimit, MAX_DOCUMENT_BYTES } from '../base/limits.ts';
 import { byteLength } from '../base/strings.ts';
 import { CLEAR, type Delta, type Op } from './apply.ts';
-import type { Atom, Doc, Dot, Entry } from './document.ts';
+import { type Atom, type Doc, type Dot, type Entry, exists } from './document.ts';
 import { type Change, encodeDoc } from './encoding.ts';
 
 export function atomBytes(atom: Atom): number {
@@ -39,13 +39,21 @@ export function roughGrowth(delta: Delta): number {
   return delta.ops.reduce(addRoughEntry, addRoughDot(0, delta));
 }
 
-/** A write that leaves less content than it found always passes, so that a full document can be mended. */
+/** Marks and clocks can grow while content shrinks, but not without bound. */
+const MAX_SHRINKING_BYTES = 1.25 * MAX_DOCUMENT_BYTES;
+
+/** A write that leaves less content than it found passes, so that a full document can be mended. */
 export function checkDocumentSize(before: Doc, after: Doc): void {
-  if (roughDocBytes(after) <= MAX_DOCUMENT_BYTES || contentBytes(after) < contentBytes(before)) return;
-  const size = encodeDoc(after).length;
-  if (size > MAX_DOCUMENT_BYTES && size > encodeDoc(before).length) checkLimit('Document', size, MAX_DOCUMENT_BYTES);
+  if (roughDocBytes(after) > MAX_DOCUMENT_BYTES) checkStoredSize(before, after, encodeDoc(after).length);
+}
+
+/** The same, for a caller that knows the encoded `size` of `after`. */
+export function checkStoredSize(before: Doc, after: Doc, size: number): void {
+  if (size <= MAX_DOCUMENT_BYTES || !exists(after)) return;
+  if (size <= MAX_SHRINKING_BYTES && contentBytes(after) < contentBytes(before)) return;
+  if (size > encodeDoc(before).length) checkLimit('Document', size, MAX_DOCUMENT_BYTES);
 }
 
 function contentBytes(doc: Doc): number {
-  return doc.entries.reduce((bytes, item) => bytes + item.path.length + atomBytes(item.value), 0);
+  return doc.entries.reduce((bytes, item) => bytes + byteLength(item.path) + atomBytes(item.value), 0);
 }

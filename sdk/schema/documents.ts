@@ -3,7 +3,7 @@
 import { type Doc, exists } from '../crdt/document.ts';
 import type { Edit } from '../crdt/edit.ts';
 import { expect, type Fields } from '../crdt/field.ts';
-import { EXISTS, failAt } from '../crdt/path.ts';
+import { EXISTS, failAt, keyAt } from '../crdt/path.ts';
 import { noSuchField, type StructDraft, type StructInput } from '../crdt/types/struct.ts';
 import { isRecord } from '../crdt/values.ts';
 import type { CollectionSchema, Document } from './schema.ts';
@@ -22,9 +22,23 @@ export function readDocument({ root }: CollectionSchema, id: string, doc: Doc): 
   return exists(doc) ? (root.read(doc.entries, '', { id }) as Document) : undefined;
 }
 
+/** How one of the schema's fields reads. */
+export function readField({ root }: CollectionSchema, name: string, doc: Doc): unknown {
+  const [field, path] = root.child('', name) ?? noSuchField('', name);
+  return field.read(doc.entries, path);
+}
+
+/** The names of the schema's fields whose reading depends on what is stored at `path`. */
+export function fieldsAt({ fields }: CollectionSchema, path: string): string[] {
+  const key = keyAt(path, 0);
+  return key === undefined ? Object.keys(fields) : Object.hasOwn(fields, key) ? [key] : [];
+}
+
 /** Makes the document exist, even against a concurrent delete. */
 export function createDocument(edit: Edit): void {
   edit.put(EXISTS, true);
+  // Said twice, it tells the vnode that the author had not seen a delete. Nothing else in a delta always does.
+  if (edit.existed) edit.put(EXISTS, true);
 }
 
 export function deleteDocument(edit: Edit): void {

@@ -78,6 +78,17 @@ export class SyncClient {
     return ask.promise;
   }
 
+  /** What this tab follows, and what it has heard that the device's other tabs do. */
+  followed(): ScopeKey[] {
+    return [...new Set([...this.#scopes.keys(), ...(this.tabs?.followedElsewhere() ?? [])])];
+  }
+
+  resume(): void {
+    this.tabs?.setPaused(false);
+  }
+
+  async refreshAuth(): Promise<void> {}
+
   close(reason: RingsyncError): void {
     if (this.#closed) return;
     this.#closed = reason;

@@ -79,6 +79,10 @@ export class Tabs {
     else this.#sendWants();
   }
 
+  followedElsewhere(): string[] {
+    return [...this.#wants].flatMap(([tab, { scopes }]) => (tab === this.#options.id ? [] : scopes));
+  }
+
   /** Applies to every tab of the device. */
   setPaused(paused: boolean): void {
     this.#post({ kind: 'pause', paused });

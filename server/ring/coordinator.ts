@@ -6,6 +6,7 @@ import { inTurn } from '../core/in-turn.ts';
 import { checkRingSize } from '../core/limits.ts';
 import { type Log, traceOf } from '../core/log.ts';
 import { Moved, type Remote } from '../core/remote.ts';
+import { ringId } from '../store/placement.ts';
 import type { VnodeCalls } from '../vnode/calls/index.ts';
 import { currentWave, type Phase, type Resize, stepResize, WAVE_TRANSFERS } from './handoff.ts';
 import { initialOwners, partitionCount, planResize, type Transfer } from './plan.ts';
@@ -93,7 +94,7 @@ export class Coordinator {
     const stored = this.#load();
     if (stored && isErasing(stored)) fail('conflict', 'The space is still being deleted. Try again shortly.');
     if (!stored || stored.erased !== undefined) {
-      if (!dryRun) this.#create(space, size, stored?.extent);
+      if (!dryRun) this.#create(space, size, stored);
       return { from: 0, to: size, partitions: 0, moves: [] };
     }
     const { ring, resize, extent } = stored;
@@ -151,8 +152,10 @@ export class Coordinator {
     const vnode = (index: number): Remote<VnodeCalls> => this.#host.vnode(space, index);
     if (resize) return { ...state, ...(await stepResize(space, ring, resize, vnode)) };
     const indexes = Array.from({ length: Math.min(ERASED_PER_STEP, extent - erased) }, (_, offset) => erased + offset);
-    await inTurn(indexes, (index) => vnode(index).erase(space, index, ring));
-    return { ...state, erased: erased + indexes.length };
+    // A vnode deletes a page at each call, and says false while more is left.
+    const outcomes = await inTurn(indexes, (index) => vnode(index).erase(space, index, ring));
+    const unfinished = outcomes.indexOf(false);
+    return { ...state, erased: erased + (unfinished < 0 ? indexes.length : unfinished) };
   }
 
   #load(): RingState | undefined {
@@ -171,8 +174,9 @@ export class Coordinator {
       : fail('not_found', 'The space was deleted. An admin can create it again by giving its ring a size.');
   }
 
-  #create(space: string, size: number, extent = 0): RingState {
-    const ring = { id: this.#host.token(8), version: 1, owners: initialOwners(size) };
+  #create(space: string, size: number, deleted?: RingState): RingState {
+    const extent = deleted?.extent ?? 0;
+    const ring = { id: ringId(this.#host.token(8), deleted?.ring), version: 1, owners: initialOwners(size) };
     const state = { format: RING_FORMAT, space, ring, extent: Math.max(size, extent), failures: 0 };
     this.#host.save(state);
     return state;

@@ -14,7 +14,7 @@
 import type { RingTable } from '../../sdk/protocol/ring.ts';
 import { inTurn } from '../core/in-turn.ts';
 import type { Remote } from '../core/remote.ts';
-import type { Progress } from '../vnode/calls/handoff.ts';
+import { CARGO_FORMAT, type Progress, shareOf } from '../vnode/calls/handoff.ts';
 import type { VnodeCalls } from '../vnode/calls/index.ts';
 import { afterTransfers, type Transfer } from './plan.ts';
 
@@ -76,14 +76,12 @@ export async function stepResize(
     case 'drain':
       // In `copy` the sources that are through go on too, so that little is left for the pause.
       await inTurn(resize.phase === 'copy' ? sources : unfinished, async (source) => {
-        const page = await vnode(source).copyOut(version, leaving(source), progress[source] ?? START);
+        const page = await vnode(source).copyOut(version, leaving(source), progress[source] ?? START, CARGO_FORMAT);
         for (const { to, partitions } of from(source)) {
-          const wanted = new Set(partitions);
-          const rows = page.rows.filter((row) => wanted.has(row.partition));
-          const memos = page.memos.filter((memo) => wanted.has(memo.partition));
-          if (rows.length + memos.length > 0) await vnode(to).copyIn(version, { rows, memos });
+          const cargo = shareOf(page.cargo, partitions);
+          if (cargo) await vnode(to).copyIn(version, { cargo });
         }
-        copied += page.rows.length;
+        copied += page.cargo.rows.length;
         progress[source] = page.progress;
         if (page.done && !finished.includes(source)) finished.push(source);
       });

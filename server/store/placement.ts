@@ -1,6 +1,6 @@
 /** A vnode's place in the ring. A value with no I/O. */
 
-import { PARTITIONS, type RingTable } from '../../sdk/protocol/ring.ts';
+import { PARTITIONS, type RingTable, type RingVersion } from '../../sdk/protocol/ring.ts';
 
 export interface Placement {
   readonly space: string;
@@ -40,4 +40,14 @@ export function owns(placement: Placement, partition: number): boolean {
 
 export function takesWrites(placement: Placement, partition: number): boolean {
   return owns(placement, partition) && !placement.fenced.includes(partition);
+}
+
+/** How often the space had been deleted when this ring was made. */
+export function lifeOf({ id }: RingVersion): number {
+  return Number(id.split('.')[1] ?? 0);
+}
+
+/** The count in it tells a vnode that was restored that what it holds belongs to a deleted space. */
+export function ringId(token: string, deleted: RingVersion | undefined): string {
+  return deleted ? `${token}.${lifeOf(deleted) + 1}` : token;
 }

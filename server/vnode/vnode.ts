@@ -84,13 +84,14 @@ export class VnodeLogic implements RingMember {
     }
   }
 
-  erase(space: string, index: number, ring: RingTable): void {
+  erase(space: string, index: number, ring: RingTable): boolean {
     const previous = this.#load()?.placement;
     // A late repeat must not touch a space that has since been created again under this name.
-    if (previous && !previous.erased && previous.ring.id !== ring.id) return;
+    if (previous && !previous.erased && previous.ring.id !== ring.id) return true;
     const shard = this.#settle(bury(previous, space, index, ring));
     for (const session of shard.audience.all()) shard.audience.close(session, CLOSE_DELETED, 'The space was deleted.');
     shard.erase();
+    return true;
   }
 
   /** Call `knows` first, and install the Ring's table if it says no. `accept` takes the socket. */

@@ -2,16 +2,19 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path/posix';
 import { expect, test } from 'vitest';
 
+const BINDINGS = ['bindings', 'react', 'vue', 'svelte', 'tanstack-db'];
+
 /** The folders inside each folder, in order: each imports only from those before it. */
 const ORDER = {
   '.': ['sdk', 'server', 'test'],
-  sdk: ['base', 'crdt', 'schema', 'protocol', 'storage', 'replica', 'sync', 'react'],
+  sdk: ['base', 'crdt', 'schema', 'protocol', 'storage', 'replica', 'sync', 'editors', 'codemirror', ...BINDINGS],
   'sdk/replica': ['log', 'write', 'read'],
-  server: ['core', 'store', 'vnode', 'ring', 'console', 'worker', 'cli'],
-  'server/core': ['export', 'pipeline'],
-  'server/vnode': ['write', 'sync', 'calls'],
+  server: ['core', 'store', 'vnode', 'ring', 'console', 'worker', 'testing', 'cli'],
+  'sdk/crdt': ['text', 'types'],
+  'server/core': ['export', 'pipeline', 'rules'],
+  'server/vnode': ['fold', 'write', 'sync', 'hooks', 'calls'],
   'server/vnode/calls': ['backup', 'pipeline'],
-  'server/worker': ['auth', 'space', 'pipeline', 'routes'],
+  'server/worker': ['auth', 'space', 'pipeline', 'backend', 'routes'],
   'test/support': ['schemas', 'workers', 'client', 'package', 'server', 'browser'],
 };
 

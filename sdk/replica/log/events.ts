@@ -1,6 +1,7 @@
 /** The parts of a log record: how each is encoded, and what it does to the state. */
 
 import { fail } from '../../base/errors.ts';
+import { isFolded } from '../../crdt/document.ts';
 import { packDoc, unpackDoc } from '../../crdt/encoding.ts';
 import { malformed, Packer, Unpacker } from '../../crdt/pack.ts';
 import { type Batch, firstWrite, packBatch, unpackBatch } from '../../protocol/batch.ts';
@@ -11,7 +12,11 @@ import { type Meta, packMeta, unpackMeta } from './meta.ts';
 import type { PendingBatch } from './pending.ts';
 import type { KeptDoc, Rejection, State } from './state.ts';
 
-export const LOG_FORMAT = 1;
+/**
+ * Each event has the lowest format that holds it, so a tab of release 1 goes on working beside this one for as long
+ * as it can. At the first event of format 2 it stops, and says to reload.
+ */
+export const LOG_FORMAT = 2;
 
 const WRITES = 0;
 const FRAME = 1;
@@ -37,7 +42,7 @@ export interface ConfirmedDoc extends KeptDoc {
   readonly pass: number;
 }
 
-const begin = (type: number): Packer => new Packer().put(LOG_FORMAT).put(type);
+const begin = (type: number, isNew = false): Packer => new Packer().put(isNew ? LOG_FORMAT : 1).put(type);
 
 /** Splits a long list, so that each part is encoded in little time and memory. */
 export function inPages<T>(items: readonly T[]): T[][] {
@@ -61,8 +66,9 @@ function foldFrame(state: State, generation: number, vnode: number, reply: () =>
 
 /** `generation` is the state's when the socket was opened. */
 export function frameEvent(generation: number, vnode: number, frame: Uint8Array, reply: Reply): LogEvent {
+  const hasFolded = 'items' in reply && reply.items.some((item) => 'doc' in item && isFolded(item.doc));
   return {
-    bytes: begin(FRAME).put(generation).put(vnode).put(frame).finish(),
+    bytes: begin(FRAME, hasFolded).put(generation).put(vnode).put(frame).finish(),
     fold: (state) => foldFrame(state, generation, vnode, () => reply),
   };
 }
@@ -83,7 +89,10 @@ const unpackKept = (input: Unpacker): KeptDoc => ({
 });
 
 export function encodeDocuments(documents: readonly ConfirmedDoc[]): Uint8Array {
-  const out = begin(DOCUMENTS);
+  const out = begin(
+    DOCUMENTS,
+    documents.some(({ doc }) => isFolded(doc)),
+  );
   for (const document of documents) packKept(out, document).put(document.revision).put(document.pass);
   return out.finish();
 }
@@ -107,8 +116,7 @@ export function encodeRejections(rejections: readonly Rejection[]): Uint8Array {
 export function fold(state: State, bytes: Uint8Array): void {
   const input = new Unpacker(bytes);
   const format = input.natural();
-  if (format !== LOG_FORMAT)
-    fail('storage', `The local data has the newer format ${format}. Reload or upgrade the app.`);
+  if (format > LOG_FORMAT) fail('storage', `The local data has the newer format ${format}. Reload or upgrade the app.`);
   switch (input.natural()) {
     case WRITES:
       for (let base = 0; !input.done; ) {

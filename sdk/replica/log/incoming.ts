@@ -2,7 +2,7 @@
 
 import { digest } from '../../base/hash.ts';
 import { apply } from '../../crdt/apply.ts';
-import { covers, EMPTY, exists, stampOf } from '../../crdt/document.ts';
+import { covers, type Doc, EMPTY, exists, isFolded, stampOf } from '../../crdt/document.ts';
 import { ACCEPTED, DELTA, GONE, HIDDEN, type Item, OWN, REJECTED, WHOLE } from '../../protocol/items.ts';
 import {
   BEHIND,
@@ -94,6 +94,11 @@ function confirmOwn(state: State, slot: Slot): void {
   state.confirm(slot, doc, slot.revision + accepted.length, slot.knownView);
 }
 
+/** Whether the vnode's document has lost some of what it confirmed. A writer whom it has folded is not lost. */
+function lacks(doc: Doc, { clock }: Doc): boolean {
+  return !covers(doc, isFolded(doc) ? clock.filter((dot) => stampOf(doc.clock, dot.replica)) : clock);
+}
+
 function applyItems(state: State, items: readonly Item[]): void {
   const answered = new Set<Slot>();
   for (const item of items) {
@@ -122,7 +127,7 @@ function applyItems(state: State, items: readonly Item[]): void {
     if (item.type === GONE) remove(state, slot);
     else if (item.type === OWN) confirmOwn(state, slot);
     else if (item.type === WHOLE) {
-      if (exists(confirmed) && !covers(item.doc, confirmed.clock)) {
+      if (exists(confirmed) && lacks(item.doc, confirmed)) {
         // Not suspect yet if the restored vnode handed the document on before this replica heard from it.
         if (slot.revision !== SUSPECT) state.resets++;
         setAside(state, slot);

@@ -17,10 +17,19 @@ export interface Cargo {
   readonly memos: readonly Memo[];
 }
 
-export interface HandoffPage extends Cargo {
-  readonly rows: readonly Row[];
+export interface HandoffPage {
+  readonly cargo: Cargo;
   readonly progress: Progress;
   readonly done: boolean;
+}
+
+export const CARGO_FORMAT = 2;
+
+export function shareOf(cargo: Cargo | undefined, partitions: readonly number[]): Cargo | undefined {
+  const wanted = new Set(partitions);
+  const rows = cargo?.rows.filter((row) => wanted.has(row.partition)) ?? [];
+  const memos = cargo?.memos.filter((memo) => wanted.has(memo.partition)) ?? [];
+  return rows.length + memos.length > 0 ? { rows, memos } : undefined;
 }
 
 const PAGE_BYTES = 1024 * 1024;
@@ -28,7 +37,7 @@ const PAGE_ROWS = 1000;
 const PAGE_MEMOS = 500;
 
 /** A row that changes after it was copied gets a later change number, so going on from `progress` finds it again. */
-export function copyOut(shard: Shard, partitions: readonly number[], after: Progress): HandoffPage {
+export function copyOut(shard: Shard, partitions: readonly number[], after: Progress, _format?: number): HandoffPage {
   const wanted = new Set(partitions);
   const rows: Row[] = [];
   let { change } = after;
@@ -43,15 +52,14 @@ export function copyOut(shard: Shard, partitions: readonly number[], after: Prog
   }
   const memos = shard.memos.after(after.memo, PAGE_MEMOS);
   return {
-    rows,
-    memos: memos.filter((memo) => wanted.has(memo.partition)),
+    cargo: { rows, memos: memos.filter((memo) => wanted.has(memo.partition)) },
     progress: { change, memo: memos.at(-1)?.sequence ?? after.memo },
     done: !full && memos.length < PAGE_MEMOS,
   };
 }
 
 /** The source is the partition's only writer, so its later revision is the whole truth. Nobody reads it here yet. */
-export function copyIn(shard: Shard, { rows, memos }: Cargo): void {
+export function copyIn(shard: Shard, { cargo: { rows, memos } }: { cargo: Cargo }): void {
   if (!shard.placement.receiving) shard.setPlacement({ ...shard.placement, receiving: true });
   shard.transaction(() => {
     const foreign = rows.filter((row) => !owns(shard.placement, row.partition));
@@ -76,10 +84,14 @@ export function discard(shard: Shard, partitions: readonly number[], after: Prog
   // A late repeat of this call must not delete what the next resize is bringing back.
   if (shard.placement.receiving) return undefined;
   const gone = partitions.filter((partition) => !owns(shard.placement, partition));
-  const { rows, memos, progress, done } = copyOut(shard, gone, after);
+  const {
+    cargo: { rows, memos },
+    progress,
+    done,
+  } = copyOut(shard, gone, after);
   shard.transaction(() => {
     shard.history.pin();
-    for (const row of rows) shard.rows.remove(row);
+    for (const row of rows) shard.rows.remove(row as Row);
     for (const memo of memos) shard.memos.remove(memo.key);
   });
   return done ? undefined : progress;

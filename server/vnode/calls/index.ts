@@ -19,7 +19,7 @@ function load({ rows }: Shard, partitions: readonly number[]): PartitionLoad[] {
 export function ringMemberCalls(vnode: RingMember) {
   return {
     install: (space: string, index: number, ring: RingTable): void => vnode.install(space, index, ring),
-    erase: (space: string, index: number, ring: RingTable): void => vnode.erase(space, index, ring),
+    erase: (space: string, index: number, ring: RingTable): boolean => vnode.erase(space, index, ring),
     /** Opens the vnode's storage, and changes nothing. */
     ping: (ring: RingVersion): boolean => vnode.knows(ring),
     load: vnode.inRing(load),

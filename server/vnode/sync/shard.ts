@@ -28,8 +28,8 @@ export interface RingMember {
   knows(ring: RingVersion): boolean;
   /** Takes a table that comes straight from the Ring. This is what opens a partition that was copied in. */
   install(space: string, index: number, ring: RingTable): void;
-  /** Deletes everything of a deleted space. */
-  erase(space: string, index: number, ring: RingTable): void;
+  /** Ends a deleted space, and deletes a page of it. Says whether nothing is left. */
+  erase(space: string, index: number, ring: RingTable): boolean;
   /**
    * Makes a call that names a ring first, and throws `Moved` unless that is this vnode's. The caller then has to ask
    * the Ring, install its answer and try again.
