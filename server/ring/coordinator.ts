@@ -5,6 +5,7 @@ import { type RingTable, vnodesOf } from '../../sdk/protocol/ring.ts';
 import { inTurn } from '../core/in-turn.ts';
 import { checkRingSize } from '../core/limits.ts';
 import { type Log, traceOf } from '../core/log.ts';
+import type { Site } from '../core/operations.ts';
 import { Moved, type Remote } from '../core/remote.ts';
 import { ringId } from '../store/placement.ts';
 import type { VnodeCalls } from '../vnode/calls/index.ts';
@@ -13,7 +14,19 @@ import { initialOwners, partitionCount, planResize, type Transfer } from './plan
 
 export const RING_FORMAT = 1;
 
-export interface RingState {
+/** What is settled when a space is created. A space of release 1 has none of it. */
+export interface Origin {
+  readonly createdAt?: number | undefined;
+  readonly site?: Site | undefined;
+}
+
+/** A table, with what the Worker has to know besides. */
+export interface Located extends RingTable {
+  readonly site?: Site | undefined;
+  readonly isMoving?: boolean;
+}
+
+export interface RingState extends Origin {
   readonly format: number;
   readonly space: string;
   readonly ring: RingTable;
@@ -75,6 +88,12 @@ export class Coordinator {
   /** Pins the table at a space's first use, so that a later change of the default size strands no data. */
   table(space: string): RingTable {
     return this.#living(space).ring;
+  }
+
+  /** Unless it may `create` the space, one that does not exist is `not_found`. */
+  locate(space: string, create: boolean): Located {
+    const { ring, site, resize } = create ? this.#living(space) : this.#existing(space);
+    return { ...ring, ...(site && { site }), ...(resize && { isMoving: true }) };
   }
 
   status(space: string): { ring: RingTable; resize: ResizeProgress | undefined } {
@@ -165,6 +184,11 @@ export class Coordinator {
       'storage',
       `This ring has format ${state.format}, and this server reads ${RING_FORMAT}. Deploy a newer Ringsync.`,
     );
+  }
+
+  #existing(space: string): RingState {
+    if (!this.#load()) fail('not_found', `There is no space "${space}". Check its name.`);
+    return this.#living(space);
   }
 
   #living(space: string): RingState {

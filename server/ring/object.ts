@@ -4,6 +4,7 @@ import { DurableObject } from 'cloudflare:workers';
 import { tokenSource } from '../../sdk/base/random.ts';
 import { pacedVnode } from '../core/bindings.ts';
 import { consoleLog } from '../core/log.ts';
+import type { OperationsOptions } from '../core/operations.ts';
 import { dispatch, type ObjectClass, type Outcome } from '../core/remote.ts';
 import { countSome } from './census.ts';
 import { Coordinator, type RingHost, type RingState, ringCalls } from './coordinator.ts';
@@ -13,6 +14,8 @@ const STATE_KEY = 'state';
 function objectCalls(coordinator: Coordinator, host: RingHost) {
   return {
     ...ringCalls(coordinator),
+    table: (space: string) => coordinator.locate(space, true),
+    existing: (space: string) => coordinator.locate(space, false),
     count: (space: string, partitions: readonly number[]) =>
       countSome(
         space,
@@ -25,7 +28,7 @@ function objectCalls(coordinator: Coordinator, host: RingHost) {
 
 export type RingObjectCalls = ReturnType<typeof objectCalls>;
 
-export function ringClass(defaultSize: number): ObjectClass {
+export function ringClass(defaultSize: number, _options: OperationsOptions = {}): ObjectClass {
   return class Ring extends DurableObject<unknown> {
     readonly #coordinator: Coordinator;
     readonly #calls: RingObjectCalls;

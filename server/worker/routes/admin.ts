@@ -98,6 +98,10 @@ export function ringRoutes(): SpaceRoutes {
       if (!/^\d{1,4}$/.test(from)) fail('invalid_value', '`from` must be the `next` of the last answer.');
       return c.json(await ping(c.var.space, Number(from)));
     })
+    .get('/admin/space', async (c) => {
+      const { space } = c.var;
+      return c.json({ name: space.name, vnodes: vnodesOf(await space.existing()).length });
+    })
     .delete('/admin/space', async (c) => {
       const { space } = c.var;
       const done = await space.ring.erase(space.name);
