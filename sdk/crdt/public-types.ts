@@ -11,6 +11,7 @@ export type { MapDraft, MapField } from './types/map.ts';
 export type { MaxDraft, MaxField } from './types/max.ts';
 export type { MultiDraft, MultiField } from './types/multi.ts';
 export type { OnceDraft, OnceField } from './types/once.ts';
+export type { RequiredDraft, RequiredField } from './types/required.ts';
 export type { SetDraft, SetField } from './types/set.ts';
 export type { StructDraft, StructField, StructValue } from './types/struct.ts';
 export type { ValueDraft, ValueField } from './types/value.ts';

@@ -19,7 +19,7 @@ export type DocumentOf<S extends Schema, Name extends keyof S> = Document<S[Name
 
 export function collection<F extends Fields & { readonly id?: never }>(fields: F): CollectionSchema<F> {
   const root = struct(fields);
-  if (Object.hasOwn(fields, 'id')) fail('invalid_value', 'Every document has an "id" already. Rename the field.');
+  if (root.child('', 'id')) fail('invalid_value', 'Every document has an "id" already. Rename the field.');
   return { fields, root };
 }
 

@@ -13,7 +13,6 @@ import { type Entries, has, keysUnder, winner } from '../document.ts';
 import type { Edit } from '../edit.ts';
 import {
   BaseDraft,
-  checkField,
   checkKey,
   type DraftOf,
   expect,
@@ -25,6 +24,7 @@ import {
 } from '../field.ts';
 import { failAt, segment } from '../path.ts';
 import { isRecord } from '../values.ts';
+import { checkItem } from './traits.ts';
 
 export interface ListItem<T> {
   readonly id: string;
@@ -145,8 +145,8 @@ function asItem(input: unknown): ListItem<unknown> | undefined {
 }
 
 export function list<F extends Field>(item: F): ListField<F> {
-  checkField(item, "a list's items");
   return {
+    ...checkItem(item, "a list's items"),
     kind: 'list',
     item,
     child: (path, id) => [item, path + segment(checkKey(path, id)) + CONTENT],

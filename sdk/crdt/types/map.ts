@@ -9,7 +9,6 @@ import { has, keysUnder } from '../document.ts';
 import {
   BaseDraft,
   breaks,
-  checkField,
   checkKey,
   type DraftOf,
   expect,
@@ -21,6 +20,7 @@ import {
 } from '../field.ts';
 import { segment } from '../path.ts';
 import { getKey, isRecord, setKey } from '../values.ts';
+import { checkItem } from './traits.ts';
 
 type Keyed<T> = Readonly<Record<string, T>>;
 
@@ -59,8 +59,8 @@ export function map<F extends Field>(
 ): MapField<F, Omit<MapDraft<F>, 'remove' | 'clear'>>;
 export function map<F extends Field>(item: F, options?: { readonly growOnly?: boolean }): MapField<F>;
 export function map<F extends Field>(item: F, { growOnly = false } = {}): MapField<F> {
-  checkField(item, "a map's values");
   return {
+    ...checkItem(item, "a map's values"),
     kind: 'map',
     item,
     growOnly,

@@ -6,6 +6,7 @@
  */
 
 import { checkName } from '../../base/limits.ts';
+import { suggest } from '../../base/nearest.ts';
 import { compare } from '../../base/strings.ts';
 import type { Entries } from '../document.ts';
 import type { Edit } from '../edit.ts';
@@ -21,10 +22,20 @@ import {
 } from '../field.ts';
 import { failAt, segment } from '../path.ts';
 import { getKey, isRecord, setKey } from '../values.ts';
+import { traitsOf } from './traits.ts';
 
 export type StructValue<F extends Fields> = { readonly [K in keyof F]: ValueOf<F[K]> };
 export type StructDraft<F extends Fields> = { readonly [K in keyof F]: DraftOf<F[K]> };
-export type StructInput<F extends Fields> = { readonly [K in keyof F]?: InputOf<F[K]> | undefined };
+export type StructInput<F extends Fields> = { readonly [K in keyof F]?: InputOf<F[K]> | undefined } & {
+  readonly [K in keyof F as true extends IsRequired<F[K]> ? K : never]: InputOf<F[K]>;
+};
+
+/** A struct is required if one of its fields is. */
+type IsRequired<F> = F extends { readonly required: true }
+  ? true
+  : F extends { readonly fields: infer Inner }
+    ? IsRequired<Inner[keyof Inner]>
+    : false;
 
 export interface StructField<F extends Fields> extends Field<StructValue<F>, StructDraft<F>, StructInput<F>, 'struct'> {
   readonly fields: F;
@@ -33,8 +44,8 @@ export interface StructField<F extends Fields> extends Field<StructValue<F>, Str
   child(path: string, key: string): readonly [Field, string] | undefined;
 }
 
-export function noSuchField(path: string, key: string): never {
-  return failAt('invalid_value', path, `has no field "${key.slice(0, 200)}". Check the schema.`);
+export function noSuchField(path: string, key: string, known: readonly string[] = []): never {
+  return failAt('invalid_value', path, `has no field "${key.slice(0, 200)}". Check the schema.${suggest(key, known)}`);
 }
 
 const EDIT = Symbol();
@@ -44,7 +55,7 @@ export function struct<F extends Fields>(fields: F): StructField<F> {
   expect('', isRecord(fields), 'an object of fields');
   const members = Object.entries(fields).map(([name, field]) => {
     checkField(field, `"${checkName('Field name', name)}"`);
-    return { name, field, step: segment(name) };
+    return { name, field, step: segment(traitsOf(field).formerly?.[0] ?? name) };
   });
   // Written in this order, each entry of a new document goes at the end.
   const inPathOrder = members.toSorted((a, b) => compare(a.step, b.step));
@@ -71,7 +82,8 @@ export function struct<F extends Fields>(fields: F): StructField<F> {
     });
   }
 
-  return {
+  const traits = Object.values(fields).map(traitsOf);
+  const made: StructField<F> = {
     kind: 'struct',
     fields,
     child(path, key) {
@@ -83,14 +95,17 @@ export function struct<F extends Fields>(fields: F): StructField<F> {
       return Object.freeze(into) as StructValue<F>;
     },
     draft: (edit, path) => new Draft(edit, path) as unknown as StructDraft<F>,
-    assign(edit, path, input = {}) {
-      const values: unknown = input;
+    assign(edit, path, input) {
+      const values: unknown = input === undefined ? {} : input;
       expect(path, isRecord(values), 'a plain object');
-      for (const key in values) if (!byName.has(key) && values[key] !== undefined) noSuchField(path, key);
+      for (const key in values)
+        if (!byName.has(key) && values[key] !== undefined) noSuchField(path, key, [...byName.keys()]);
       inPathOrder.forEach(({ name, field, step }) => void field.assign(edit, path + step, getKey(values, name)));
     },
     revert(edit, path, before, after) {
       for (const { field, step } of members) revert(field, edit, path + step, before, after);
     },
+    ...{ verify: traits.find((field) => field.verify)?.verify },
   };
+  return traits.find((field) => field.widen)?.widen?.(made) ?? made;
 }

@@ -14,6 +14,10 @@ import { equal, fromAtom, toAtom } from '../values.ts';
 
 export interface ValueField<T> extends Field<T, ValueDraft<T>, T, 'value'> {
   readonly validator: StandardSchemaV1<unknown, T> | undefined;
+  /** For `t.string`, `t.number` and `t.date`. */
+  readonly holds?: 'string' | 'number' | 'date';
+  /** The field's conflicts, where they are not simply the other entries at its path. */
+  losers?(entries: Entries, path: string): unknown[];
 }
 
 export class ValueDraft<T> extends BaseDraft<T, ValueField<T>> {
@@ -22,7 +26,7 @@ export class ValueDraft<T> extends BaseDraft<T, ValueField<T>> {
   }
 }
 
-function checkedAtom(validator: StandardSchemaV1 | undefined, path: string, input: unknown): Atom {
+export function checkedAtom(validator: StandardSchemaV1 | undefined, path: string, input: unknown): Atom {
   if (!validator) return toAtom(input, path);
   const output = validate(validator, path, input);
   // The vnode sees only the output, and would refuse it long after the call.
@@ -83,5 +87,6 @@ export function conflicts(root: Field, entries: Entries, keys: string | readonly
   for (const key of [keys].flat()) {
     [field, path] = field.child?.(path, key) ?? failAt('invalid_value', path, `has no field "${key}".`);
   }
-  return field.kind === 'value' ? siblings(at(entries, path)).slice(1) : [];
+  if (field.kind !== 'value') return [];
+  return (field as ValueField<unknown>).losers?.(entries, path) ?? siblings(at(entries, path)).slice(1);
 }

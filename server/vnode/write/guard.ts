@@ -6,7 +6,7 @@
 import { generateKeyBetween } from 'fractional-indexing';
 import { asError, fail } from '../../../sdk/base/errors.ts';
 import { ADD, CLEAR, counterAt, type Delta, type Op, PUT, Workspace } from '../../../sdk/crdt/apply.ts';
-import { type Atom, covers, type Doc, type Entries, find, has } from '../../../sdk/crdt/document.ts';
+import { type Atom, covers, type Doc, type Entries, exists, find, has } from '../../../sdk/crdt/document.ts';
 import { breaks, type Field, type Fields } from '../../../sdk/crdt/field.ts';
 import { COUNTER, describe, EXISTS, failAt, keyAt, segment } from '../../../sdk/crdt/path.ts';
 import { CLAIMED, holdings, MINTED, RECLAIMED, RELEASED, TRANSFERRED } from '../../../sdk/crdt/types/bounded.ts';
@@ -15,8 +15,10 @@ import { MAX_RANK, REGISTERS } from '../../../sdk/crdt/types/distinct.ts';
 import { CONTENT, ITEM_ID, POSITION, PRESENT } from '../../../sdk/crdt/types/list.ts';
 import type { MapField } from '../../../sdk/crdt/types/map.ts';
 import { greatest } from '../../../sdk/crdt/types/max.ts';
+import { BEATEN } from '../../../sdk/crdt/types/migrated.ts';
 import { BANNED, type Element, elementKey, elementOf, type SetField } from '../../../sdk/crdt/types/set.ts';
 import { noSuchField, type StructField } from '../../../sdk/crdt/types/struct.ts';
+import { traitsOf } from '../../../sdk/crdt/types/traits.ts';
 import { type ValueField, validate } from '../../../sdk/crdt/types/value.ts';
 import { equal, fromAtom, toAtom } from '../../../sdk/crdt/values.ts';
 
@@ -63,8 +65,11 @@ function isPosition(value: Atom): boolean {
   }
 }
 
+const isNames = (value: unknown): boolean => Array.isArray(value) && value.every((name) => typeof name === 'string');
+
 const ADMIT: Readonly<Record<string, Admit>> = {
   value(field, path, { op }) {
+    if (traitsOf(field).sources && puts(op, path + BEATEN)) return isNames(openAtom(op.value, path));
     if (!puts(op, path)) return clears(op, path);
     const value = openAtom(op.value, path);
     const { validator } = field as ValueField<unknown>;
@@ -131,7 +136,10 @@ const ADMIT: Readonly<Record<string, Admit>> = {
   },
   struct(field, path, step) {
     const [key, at] = descend(path, step.op);
-    return !!at && admit((field.child?.(path, key) ?? noSuchField(path, key))[0], at, step);
+    if (!at) return false;
+    const [member, stored] = field.child?.(path, key) ?? noSuchField(path, key);
+    // Nothing would ever read what is stored under a renamed field's new name.
+    return stored === at && admit(member, at, step);
   },
   list(field, path, step) {
     const { op } = step;
@@ -178,6 +186,13 @@ function checkObserved(root: Field, doc: Doc, replica: string, op: Op & { kind: 
 
 /** `apply`, for a delta that nobody has vouched for and that the clock does not cover. */
 export function applyGuarded(root: StructField<Fields>, doc: Doc, delta: Delta, isAdmin: boolean): Doc {
+  const next = applyAdmitted(root, doc, delta, isAdmin);
+  traitsOf(root).verify?.(root, { before: doc.entries, after: next.entries, existed: exists(doc), ops: delta.ops });
+  return next;
+}
+
+/** Judges each operation, and not whether the result has its required fields: for a part of a document. */
+export function applyAdmitted(root: StructField<Fields>, doc: Doc, delta: Delta, isAdmin: boolean): Doc {
   const { replica, seen, ops } = delta;
   if (!covers(doc, seen) || seen.some((dot) => dot.replica === replica)) unseen();
   const workspace = new Workspace(doc, delta);
