@@ -1,12 +1,12 @@
 /** The Durable Object around a vnode's logic. */
 
-import { DurableObject } from 'cloudflare:workers';
 import { RingsyncError } from '../../sdk/base/errors.ts';
 import { tokenSource } from '../../sdk/base/random.ts';
 import { CLOSE_UNAVAILABLE, HEARTBEAT, HEARTBEAT_ANSWER, PROTOCOL } from '../../sdk/protocol/handshake.ts';
 import { consoleLog } from '../core/log.ts';
 import type { ServerOptions } from '../core/options.ts';
 import { dispatch, type ObjectClass, type Outcome } from '../core/remote.ts';
+import { DurableObject, switchingProtocols } from '../core/runtime.ts';
 import type { SqlValue } from '../store/sql.ts';
 import { vnodeCalls } from './calls/index.ts';
 import type { Host } from './sync/host.ts';
@@ -48,7 +48,7 @@ function* rowsOf(cursor: SqlStorageCursor<Record<string, SqlStorageValue>>): Gen
 function upgraded(take: (socket: WebSocket) => void): Response {
   const { 0: client, 1: server } = new WebSocketPair();
   take(server);
-  return new Response(null, { status: 101, webSocket: client, headers: { 'Sec-WebSocket-Protocol': PROTOCOL } });
+  return switchingProtocols(client, { 'Sec-WebSocket-Protocol': PROTOCOL });
 }
 
 export function vnodeClass(options: ServerOptions): ObjectClass {

@@ -12,6 +12,7 @@ import { MAX_FRAMES_PER_SECOND } from '../../sdk/base/limits.ts';
 import { malformed } from '../../sdk/crdt/pack.ts';
 import {
   CLOSE_DELETED,
+  CLOSE_EXPIRED,
   CLOSE_MALFORMED,
   CLOSE_MOVED,
   CLOSE_TOO_FAST,
@@ -137,6 +138,13 @@ export class VnodeLogic implements RingMember {
       if (!(error instanceof RingsyncError) || error.code === 'storage') {
         refuse(CLOSE_UNAVAILABLE, 'The vnode failed. Try again.', traceOf(error));
       } else refuse(error.code === 'too_large' ? CLOSE_TOO_LARGE : CLOSE_MALFORMED, error.message);
+    }
+  }
+
+  kick(user: string): void {
+    const audience = this.#load()?.audience;
+    for (const session of audience?.all() ?? []) {
+      if (session.state.user.id === user) audience?.close(session, CLOSE_EXPIRED, 'Ask for a token again.');
     }
   }
 

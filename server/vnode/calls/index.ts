@@ -22,6 +22,7 @@ export function ringMemberCalls(vnode: RingMember) {
     erase: (space: string, index: number, ring: RingTable): boolean => vnode.erase(space, index, ring),
     /** Opens the vnode's storage, and changes nothing. */
     ping: (ring: RingVersion): boolean => vnode.knows(ring),
+    kick: (user: string): void => vnode.kick(user),
     load: vnode.inRing(load),
     copyOut: vnode.inRing(copyOut),
     copyIn: vnode.inRing(copyIn),

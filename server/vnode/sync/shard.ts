@@ -28,6 +28,8 @@ export interface RingMember {
   knows(ring: RingVersion): boolean;
   /** Takes a table that comes straight from the Ring. This is what opens a partition that was copied in. */
   install(space: string, index: number, ring: RingTable): void;
+  /** Closes a user's sockets as if their token had expired. */
+  kick(user: string): void;
   /** Ends a deleted space, and deletes a page of it. Says whether nothing is left. */
   erase(space: string, index: number, ring: RingTable): boolean;
   /**

@@ -18,6 +18,7 @@ import {
 } from '../../../sdk/protocol/handshake.ts';
 import { vnodeStub } from '../../core/bindings.ts';
 import type { ServerOptions } from '../../core/options.ts';
+import { switchingProtocols } from '../../core/runtime.ts';
 import { ADMISSION_HEADER, CHECKED_HEADER, STATUS_CHECK_RING } from '../../vnode/object.ts';
 import { closeSocket } from '../../vnode/sync/session.ts';
 import { type Admission, redirect } from '../../vnode/vnode.ts';
@@ -62,11 +63,7 @@ function answerHere(protocol: string | undefined, answer: (socket: WebSocket) =>
   const { 0: client, 1: server } = new WebSocketPair();
   server.accept();
   answer(server);
-  return new Response(null, {
-    status: 101,
-    webSocket: client,
-    headers: protocol ? { 'Sec-WebSocket-Protocol': protocol } : {},
-  });
+  return switchingProtocols(client, protocol ? { 'Sec-WebSocket-Protocol': protocol } : {});
 }
 
 async function forward(space: Space, index: number, admission: Admission): Promise<Response> {

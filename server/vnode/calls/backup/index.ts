@@ -91,7 +91,7 @@ function exportPage(shard: Shard, after: ExportPosition): ExportPage {
 }
 
 /** Takes the first line, and as many of the others as it owns and has room for. It stops at a bad one. */
-function importLines(shard: Shard, lines: readonly DocumentLine[], mode: ImportMode): Imported {
+function importLines(shard: Shard, lines: readonly DocumentLine[], mode: ImportMode, isDryRun = false): Imported {
   const changes = shard.changeset();
   const summary = emptySummary();
   const done: number[] = [];
@@ -115,13 +115,21 @@ function importLines(shard: Shard, lines: readonly DocumentLine[], mode: ImportM
     chars += line.text.length;
     if (refusal || chars + changes.loadedBytes >= IMPORT_BYTES) break;
   }
-  broadcast(
-    shard,
-    shard.transaction(() => changes.save()),
-  );
+  if (!isDryRun)
+    broadcast(
+      shard,
+      shard.transaction(() => changes.save()),
+    );
   return { summary, done, refusal };
 }
 
 export function backupCalls(vnode: RingMember) {
-  return { exportPage: vnode.inRing(exportPage), importLines: vnode.inRing(importLines) };
+  return {
+    exportPage: vnode.inRing(exportPage),
+    importLines: vnode.inRing(importLines),
+    // A call of its own, since an older vnode would ignore one more argument, and write.
+    checkLines: vnode.inRing((shard: Shard, lines: readonly DocumentLine[], mode: ImportMode) =>
+      importLines(shard, lines, mode, true),
+    ),
+  };
 }
