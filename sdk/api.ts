@@ -39,12 +39,14 @@ export interface DbEvents {
   reset: [];
   /** The list of refused writes has changed. */
   rejected: [rejected: readonly RejectedWrite[]];
+  /** What `loaded` says of some scope has changed. */
+  loaded: [];
 }
 
 export interface Follow {
   /** Resolves when all that the server held of the scope at the call has arrived, or on `stop`. */
   readonly ready: Promise<void>;
-  /** The scope's documents stay on the device as they last were. */
+  /** The scope's documents stay on the device as they last were, until `forget`. */
   stop(): void;
 }
 
@@ -63,6 +65,10 @@ export interface Database<S extends Schema = Schema> {
   /** Returns the function that removes the listener. */
   on<Event extends keyof DbEvents>(event: Event, listener: (...args: DbEvents[Event]) => void): Cancel;
   follow(scope: Scope<keyof S & string>): Follow;
+  /** Whether this device has ever held all of the scope, so that an empty result means that there is nothing. */
+  loaded(scope?: Scope<keyof S & string>): boolean;
+  /** Drops the scope's documents from the device, apart from those with pending writes and what any tab follows. */
+  forget(scope: Scope<keyof S & string>): Promise<void>;
   /** Takes every tab of this device offline, until `resume` or the last of them closes. */
   pause(): void;
   /** Goes online, and tries again at once where the server had refused or was out of reach. */
@@ -75,6 +81,8 @@ export interface Database<S extends Schema = Schema> {
   topic<Message = unknown, State = unknown>(name: string): Topic<Message, State>;
   /** Refused writes, oldest first, until they are dismissed. The same array until it changes. */
   rejected(): readonly RejectedWrite[];
+  /** Takes every refused write off the list, in every tab. */
+  dismissRejected(): Promise<void>;
   /** Everything on this device as JSON Lines that the server can import, documents set aside included. */
   export(): string;
   /** Deletes the documents that were set aside at a `reset`. */

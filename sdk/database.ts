@@ -5,14 +5,16 @@ import { type Deferred, deferred } from './base/deferred.ts';
 import { fail, RingsyncError } from './base/errors.ts';
 import { Listeners } from './base/listeners.ts';
 import type { Platform } from './base/platform.ts';
-import { getKey } from './crdt/values.ts';
+import { equal, getKey } from './crdt/values.ts';
 import { ownerOf } from './protocol/ring.ts';
-import { type ScopeKey, scopeKey } from './protocol/scope.ts';
-import { type Collection, createCollection } from './replica/collection.ts';
-import { dismissEvent } from './replica/log/events.ts';
+import type { ScopeKey } from './protocol/scope.ts';
+import { type Collection, createCollection, databaseOf } from './replica/collection.ts';
+import { dismissEvent, forgetEvent } from './replica/log/events.ts';
+import { isLoaded } from './replica/log/holdings.ts';
 import type { Journal } from './replica/log/journal.ts';
 import { exportReplica, listRejected } from './replica/read/kept.ts';
 import { Reader } from './replica/read/reader.ts';
+import { checkScope, refuse } from './replica/write/options.ts';
 import { type Commit, Handle, type Transaction } from './replica/write/transaction.ts';
 import { UndoHistory } from './replica/write/undo.ts';
 import { Writer } from './replica/write/writer.ts';
@@ -48,6 +50,7 @@ export function createDatabase(parts: Parts): Running {
     error: new Listeners(),
     reset: new Listeners(),
     rejected: new Listeners(),
+    loaded: new Listeners(),
   };
   const readers = new Map<string, Reader>();
   const collections = new Map<string, Collection>();
@@ -66,7 +69,8 @@ export function createDatabase(parts: Parts): Running {
 
   let status: Status = Object.freeze({ connection: sync.connection, pending: journal.pending, caughtUp: false });
   let announced = status;
-  let { rejections, resets } = state;
+  let { rejections, resets, loadings } = state;
+  let loaded = new Map(state.meta.loaded);
   let rejected = listRejected(schema, journal);
   let drained: Deferred | undefined;
   let closing: Promise<void> | undefined;
@@ -113,6 +117,12 @@ export function createDatabase(parts: Parts): Running {
     if (resets !== state.resets) {
       resets = state.resets;
       events.reset.emit();
+    }
+    if (loadings !== state.loadings) {
+      loadings = state.loadings;
+      const [was, is] = [loaded, new Map(state.meta.loaded)];
+      loaded = is;
+      if (was.size !== is.size || [...is].some(([key, holes]) => !equal(holes, was.get(key)))) events.loaded.emit();
     }
     while (errors.length > 0) events.error.emit(errors.shift() as RingsyncError);
     if (events.status.size > 0 && announced !== currentStatus()) {
@@ -163,7 +173,9 @@ export function createDatabase(parts: Parts): Running {
         const definition = collectionOf(schema, name);
         const reader = new Reader(state.table(name), definition);
         readers.set(name, reader);
-        collections.set(name, createCollection(reader, writer));
+        const collection = createCollection(reader, writer);
+        collections.set(name, collection);
+        databaseOf.set(collection, db);
       }
       return collections.get(name) as Collection;
     },
@@ -182,8 +194,7 @@ export function createDatabase(parts: Parts): Running {
       return events[event].add(listener);
     },
     follow(scope) {
-      if (scope.collection !== undefined) collectionOf(schema, scope.collection);
-      const key = scopeKey(scope);
+      const key = checkScope(schema, scope);
       const unfollow = sync.follow(key);
       const ready = deferred();
       sync.catchUp([key]).then(ready.settle, ready.settle);
@@ -195,6 +206,12 @@ export function createDatabase(parts: Parts): Running {
         },
       };
     },
+    loaded(scope = {}) {
+      const key = checkScope(schema, scope, refuse);
+      const names = scope.collection === undefined ? Object.keys(schema) : [];
+      return isLoaded(state.meta, key) || (names.length > 0 && names.every((name) => isLoaded(state.meta, key + name)));
+    },
+    forget: (scope) => journal.append(forgetEvent(checkScope(schema, scope, refuse), sync.followed())),
     pause: () => sync.tabs?.setPaused(true),
     resume: () => sync.resume(),
     refreshAuth: () => sync.refreshAuth(),
@@ -202,6 +219,9 @@ export function createDatabase(parts: Parts): Running {
     redo: () => commitOf(history.travel(writer, history.redoable, history.undoable)),
     topic: <Message, State>(name: string) => sync.topics.get(name) as Topic<Message, State>,
     rejected: () => rejected,
+    async dismissRejected() {
+      await Promise.all(rejected.map((write) => write.dismiss()));
+    },
     export: () => exportReplica(schema, space, state),
     dismissSetAside: () => journal.append(dismissEvent(0)),
     vnodeOf: (id) => state.meta.ring && ownerOf(state.meta.ring, id),

@@ -6,13 +6,28 @@ import { checkLimit, checkName, MAX_ID_BYTES, MAX_SCOPES } from './base/limits.t
 import { type Platform, realPlatform } from './base/platform.ts';
 import { isRecord } from './crdt/values.ts';
 import { createDatabase, type Running } from './database.ts';
-import { type Scope, scopeKey } from './protocol/scope.ts';
+import type { Scope } from './protocol/scope.ts';
 import { identityEvent } from './replica/log/events.ts';
 import { Journal, LOG_GREW } from './replica/log/journal.ts';
-import { collectionOf, defineSchema, type Schema } from './schema/schema.ts';
+import { checkOptions, checkScope } from './replica/write/options.ts';
+import { defineSchema, type Schema } from './schema/schema.ts';
 import { indexedDbStorage } from './storage/indexeddb.ts';
 import { Endpoint } from './sync/endpoint.ts';
 import type { TabMessage } from './sync/tabs.ts';
+
+const OPTIONS = [
+  'schema',
+  'space',
+  'url',
+  'user',
+  'token',
+  'version',
+  'follow',
+  'storage',
+  'WebSocket',
+  'fetch',
+  'now',
+];
 
 export function openDb<S extends Schema>(options: DbOptions<S>): Promise<Database<S>> {
   return openOn(realPlatform(options?.now), options);
@@ -25,8 +40,8 @@ export async function openOn<S extends Schema>(platform: Platform, options: DbOp
   if (user !== undefined || token !== undefined)
     checkName('`user`, which is required with `token`,', user, MAX_ID_BYTES);
   if (!Array.isArray(follow) || !follow.every(isRecord)) fail('invalid_value', '`follow` must be an array of scopes.');
-  for (const { collection } of options.follow ?? []) if (collection !== undefined) collectionOf(schema, collection);
-  const scopes = [...new Set((follow as Scope[]).map(scopeKey))];
+  checkOptions('openDb', options, OPTIONS);
+  const scopes = [...new Set((follow as Scope[]).map((scope) => checkScope(schema, scope)))];
   checkLimit('Followed scopes', scopes.length, MAX_SCOPES, 'scopes');
   const endpoint = url === undefined ? undefined : new Endpoint(options, url, space);
 

@@ -22,6 +22,8 @@ export interface Author extends Dot {
   readonly token: (length: number) => string;
   /** True where no vnode will judge the delta. */
   readonly alone?: boolean;
+  /** The same object for all edits of one opening of a database or replica. A type may keep state of its own by it. */
+  readonly opening?: object;
 }
 
 /** Something that has to be true of a document once a delta is applied. It throws if not. */
@@ -35,6 +37,10 @@ export class Edit {
   readonly ops: Op[] = [];
   /** To be checked again if another tab's write comes in between. */
   conditions: readonly Condition[] = NONE;
+  /** Set by a verb whose delta builds on its writer's earlier such deltas to the document, and is refused with them. */
+  isChained = false;
+  /** Set while it takes a write back: the counters that earlier undos have put back, and the stamp at which they did. */
+  restored: Map<string, number> | undefined;
   readonly #view: Doc;
   /** Made when somebody first looks at the effect. Many writes never do. */
   #workspace: Workspace | undefined;

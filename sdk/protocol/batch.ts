@@ -15,6 +15,11 @@ export interface Write extends Address, Change {
   readonly stamp: number;
 }
 
+/** A batch, by its first write. */
+export interface Named {
+  readonly stamp: number;
+}
+
 export interface Batch {
   /** The first write's stamp names the batch. */
   readonly writes: readonly Write[];
@@ -23,14 +28,18 @@ export interface Batch {
    * Holds the ids that the replica had before.
    */
   readonly former: readonly string[] | undefined;
-  /** The same writer's batch that this one takes back, if that was still unanswered. They are refused together. */
-  readonly undoes?: { readonly stamp: number } | undefined;
+  /** The same writer's batch that this one takes back. If that was refused, so is this. */
+  readonly undoes?: Named | undefined;
+  /** Set, though it may be empty, in a link of a chain: the same writer's batches that it is refused with. */
+  readonly after?: readonly Named[] | undefined;
 }
 
 // A batch starts with one number, which holds two flags and the count of its writes.
 const HAS_FORMER = 1;
 const HAS_UNDOES = 2;
 const ONE_WRITE = 4;
+/** No batch is empty, so this number can say that `after` comes first. Release 1 refuses it. */
+const HAS_AFTER = 0;
 
 export function firstWrite(batch: Batch): Write {
   return batch.writes[0] as Write;
@@ -46,7 +55,8 @@ function addWrite(bytes: number, write: Write): number {
 }
 
 /** Stamps are written as their distance from `base`. */
-export function packBatch(out: Packer, { writes, former, undoes }: Batch, base: number): void {
+export function packBatch(out: Packer, { writes, former, undoes, after }: Batch, base: number): void {
+  if (after) out.put(HAS_AFTER).list(after, ({ stamp }) => out.put(stamp - base));
   out.put(writes.length * ONE_WRITE + (former ? HAS_FORMER : 0) + (undoes ? HAS_UNDOES : 0));
   if (former) out.list(former, (replica) => out.word(replica));
   if (undoes) out.put(undoes.stamp - base);
@@ -57,9 +67,12 @@ export function packBatch(out: Packer, { writes, former, undoes }: Batch, base: 
 }
 
 export function unpackBatch(input: Unpacker, base: number): Batch {
-  const header = input.natural();
+  const named = (): Named => ({ stamp: base + input.integer() });
+  const start = input.natural();
+  const after = start === HAS_AFTER ? input.list(named) : undefined;
+  const header = after ? input.natural() : start;
   const former = header & HAS_FORMER ? input.list(() => input.word()) : undefined;
-  const undoes = header & HAS_UNDOES ? { stamp: base + input.integer() } : undefined;
+  const undoes = header & HAS_UNDOES ? named() : undefined;
   let last = 0;
   const count = Math.floor(header / ONE_WRITE);
   const writes = input.list((): Write => {
@@ -70,5 +83,5 @@ export function unpackBatch(input: Unpacker, base: number): Batch {
     const { seen, ops } = unpackChange(input);
     return { collection, id, stamp, seen, ops };
   }, count);
-  return writes.length > 0 ? { writes, former, undoes } : malformed('an empty batch');
+  return writes.length > 0 ? { writes, former, undoes, after } : malformed('an empty batch');
 }

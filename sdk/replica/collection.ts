@@ -48,6 +48,9 @@ export interface Collection<F extends Fields = Fields> {
   peek<T>(id: string, read: (draft: StructDraft<F>) => T): T | undefined;
 }
 
+/** The database of each collection, for editor bindings, which are given only the collection. */
+export const databaseOf: WeakMap<object, unknown> = /* @__PURE__ */ new WeakMap();
+
 export function createCollection(reader: Reader, writer: Writer): Collection {
   const { table, schema } = reader;
   reader.inTransaction = () => writer.inTransaction;

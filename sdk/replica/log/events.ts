@@ -7,6 +7,8 @@ import { malformed, Packer, Unpacker } from '../../crdt/pack.ts';
 import { type Batch, firstWrite, packBatch, unpackBatch } from '../../protocol/batch.ts';
 import { unpackErrorCode } from '../../protocol/items.ts';
 import { decodeReply, type Reply } from '../../protocol/replies.ts';
+import type { ScopeKey } from '../../protocol/scope.ts';
+import { forget } from './holdings.ts';
 import { applyReply } from './incoming.ts';
 import { type Meta, packMeta, unpackMeta } from './meta.ts';
 import type { PendingBatch } from './pending.ts';
@@ -28,6 +30,8 @@ const META = 5;
 const DOCUMENTS = 6;
 const SET_ASIDE = 7;
 const REJECTIONS = 8;
+// Format 2.
+const FORGET = 9;
 
 const PAGE_ITEMS = 500;
 
@@ -51,7 +55,10 @@ export function inPages<T>(items: readonly T[]): T[][] {
 }
 
 export function encodeWrites(batches: readonly Pick<PendingBatch, keyof Batch | 'writer'>[]): Uint8Array {
-  const out = begin(WRITES);
+  const out = begin(
+    WRITES,
+    batches.some((batch) => batch.after),
+  );
   let base = 0;
   for (const batch of batches) {
     packBatch(out.word(batch.writer), batch, base);
@@ -78,6 +85,11 @@ export const identityEvent = (secret: string): LogEvent => ({ bytes: begin(IDENT
 export const leadEvent = (tab: string): LogEvent => ({ bytes: begin(LEAD).put(tab).finish() });
 /** Stamp 0 dismisses the documents that were set aside. */
 export const dismissEvent = (stamp: number): LogEvent => ({ bytes: begin(DISMISS).put(stamp).finish() });
+
+export function forgetEvent(scope: ScopeKey, followed: readonly ScopeKey[]): LogEvent {
+  const out = begin(FORGET, true).put(scope);
+  return { bytes: out.list(followed, (key) => out.put(key)).finish() };
+}
 
 export const encodeMeta = (meta: Meta): Uint8Array => packMeta(begin(META), meta).finish();
 
@@ -142,6 +154,13 @@ export function fold(state: State, bytes: Uint8Array): void {
       else state.setAside = [];
       break;
     }
+    case FORGET:
+      forget(
+        state,
+        input.text(),
+        input.list(() => input.text()),
+      );
+      break;
     case META:
       state.restart(unpackMeta(input));
       break;

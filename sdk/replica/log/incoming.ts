@@ -19,7 +19,8 @@ import {
 } from '../../protocol/replies.ts';
 import { groupOf, ownerOf, partitionOf, type RingTable } from '../../protocol/ring.ts';
 import { parseScope } from '../../protocol/scope.ts';
-import type { VnodeState } from './meta.ts';
+import { keepCursor } from './holdings.ts';
+import { noteLoaded, type VnodeState } from './meta.ts';
 import type { PendingBatch } from './pending.ts';
 import type { KeptDoc, State } from './state.ts';
 import * as stage from './table.ts';
@@ -34,6 +35,7 @@ function renewId(state: State): void {
 function suspect(state: State, isAffected: (slot: Slot) => boolean): void {
   for (const slot of state.slots()) if (slot.revision && isAffected(slot)) slot.revision = SUSPECT;
   state.resets++;
+  state.meta.loaded.clear();
   renewId(state);
 }
 
@@ -44,6 +46,8 @@ function adoptRing(state: State, ring: RingTable): void {
     suspect(state, () => true);
   }
   meta.ring = ring;
+  // What a vnode has sent in full may now be only a part of what it owns.
+  for (const { scopes } of meta.vnodes.values()) for (const scope of scopes.values()) scope.live = false;
   state.nextGeneration();
 }
 
@@ -157,7 +161,12 @@ function sweep(state: State, { scope, sweep: partitions }: Page, pass: number): 
 
 function applyPage(state: State, vnode: VnodeState, page: Page): void {
   const pass = page.first ? ++state.meta.pass : (vnode.scopes.get(page.scope)?.pass ?? 0);
-  vnode.scopes.set(page.scope, { cursor: page.cursor, pass, live: !!page.sweep });
+  const live = !!page.sweep && page.cursor.change === page.head;
+  keepCursor(vnode, page.scope, { cursor: page.cursor, pass, live });
+  if (live) {
+    noteLoaded(state.meta, page.scope, (scope) => scope.live);
+    state.loadings++;
+  }
   applyItems(state, page.items);
   sweep(state, page, pass);
 }
@@ -169,8 +178,10 @@ export function applyReply(state: State, index: number, reply: Reply): void {
   else if (vnode?.stream === undefined) return;
   else if (reply.type === EPOCH) vnode.stream = reply.epoch;
   else if (reply.type === COPIED) renewId(state);
-  else if (reply.type === STOPPED || reply.type === BEHIND) {
-    for (const [key, scope] of vnode.scopes) if (reply.type === BEHIND || key === reply.scope) scope.live = false;
+  else if (reply.type === BEHIND) for (const scope of vnode.scopes.values()) scope.live = false;
+  else if (reply.type === STOPPED) {
+    const scope = vnode.scopes.get(reply.scope);
+    if (scope) keepCursor(vnode, reply.scope, { ...scope, live: false });
   } else if (reply.type === CHANGES || reply.type === PAGE) {
     if (!fits(state, reply.items)) {
       // Nothing moves, so the next socket gets the answers again and the documents whole.

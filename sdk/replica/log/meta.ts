@@ -1,8 +1,9 @@
 /** The part of the state that is not documents, and how a snapshot holds it. */
 
+import { MAX_SCOPES } from '../../base/limits.ts';
 import type { Packer, Unpacker } from '../../crdt/pack.ts';
-import { packRing, type RingTable, unpackRing } from '../../protocol/ring.ts';
-import { type Cursor, packCursor, type ScopeKey, unpackCursor } from '../../protocol/scope.ts';
+import { ownerOf, packRing, type RingTable, unpackRing, vnodesOf } from '../../protocol/ring.ts';
+import { type Cursor, packCursor, parseScope, type ScopeKey, unpackCursor } from '../../protocol/scope.ts';
 
 export interface ScopeState {
   cursor: Cursor;
@@ -33,6 +34,8 @@ export interface Meta {
   ring: RingTable | undefined;
   pass: number;
   vnodes: Map<number, VnodeState>;
+  /** The scopes that this device has held in full, each with the parts of it that were forgotten since. */
+  loaded: Map<ScopeKey, readonly ScopeKey[]>;
 }
 
 export function initialMeta(): Meta {
@@ -45,7 +48,24 @@ export function initialMeta(): Meta {
     ring: undefined,
     pass: 0,
     vnodes: new Map(),
+    loaded: new Map(),
   };
+}
+
+const LOADED_KEPT = MAX_SCOPES * 10;
+
+/** Notes the scope as loaded if each of its vnodes has sent all of it. */
+export function noteLoaded(meta: Meta, key: ScopeKey, isComplete: (scope: ScopeState) => boolean): void {
+  const { ring, vnodes, loaded } = meta;
+  const { group } = parseScope(key);
+  const hasSent = (owner: number): boolean => {
+    const scope = vnodes.get(owner)?.scopes.get(key);
+    return !!scope && isComplete(scope);
+  };
+  if (!ring || !(group ? [ownerOf(ring, group)] : vnodesOf(ring)).every(hasSent)) return;
+  loaded.delete(key);
+  loaded.set(key, []);
+  if (loaded.size > LOADED_KEPT) loaded.delete(loaded.keys().next().value as ScopeKey);
 }
 
 function packVnode(out: Packer, { epoch, change, access, stream, scopes }: VnodeState): void {
@@ -61,7 +81,8 @@ function packVnode(out: Packer, { epoch, change, access, stream, scopes }: Vnode
 export function packMeta(out: Packer, meta: Meta): Packer {
   out.put(meta.secret).put(meta.lastStamp).put(meta.needsNewId).put(meta.leader).put(meta.generation).put(!!meta.ring);
   if (meta.ring) packRing(out, meta.ring);
-  return out.put(meta.pass).list([...meta.vnodes], ([index, vnode]) => packVnode(out.put(index), vnode));
+  out.put(meta.pass).list([...meta.vnodes], ([index, vnode]) => packVnode(out.put(index), vnode));
+  return out.list([...meta.loaded], ([key, holes]) => out.word(key).list(holes, (hole) => out.word(hole)));
 }
 
 function unpackScope(input: Unpacker): [ScopeKey, ScopeState] {
@@ -79,7 +100,7 @@ function unpackVnode(input: Unpacker): VnodeState {
 }
 
 export function unpackMeta(input: Unpacker): Meta {
-  return {
+  const meta: Meta = {
     secret: input.text(),
     lastStamp: input.natural(),
     needsNewId: !!input.atom(),
@@ -88,5 +109,12 @@ export function unpackMeta(input: Unpacker): Meta {
     ring: input.atom() ? unpackRing(input) : undefined,
     pass: input.natural(),
     vnodes: new Map(input.list(() => [input.natural(), unpackVnode(input)])),
+    loaded: new Map(),
   };
+  // Release 1 ends here, both in reading and in writing. Its cursors tell which scopes it had read to the end.
+  if (input.done) {
+    const isComplete = ({ cursor }: ScopeState): boolean => cursor.ring === meta.ring?.version;
+    for (const { scopes } of meta.vnodes.values()) for (const key of scopes.keys()) noteLoaded(meta, key, isComplete);
+  } else meta.loaded = new Map(input.list(() => [input.word(), input.list(() => input.word())]));
+  return meta;
 }

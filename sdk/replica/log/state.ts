@@ -39,6 +39,8 @@ export class State {
   /** How often the state was replaced by a snapshot, and how often a vnode was found to have lost history. */
   reloads = 0;
   resets = 0;
+  /** Rises whenever `meta.loaded` may have changed. */
+  loadings = 0;
   readonly queued = new Listeners<[PendingBatch]>();
   readonly answered = new Listeners<[PendingBatch, RingsyncError | undefined]>();
 
@@ -68,6 +70,7 @@ export class State {
     }
     this.weight = 0;
     this.reloads++;
+    this.loadings++;
   }
 
   /** `view` is the slot's view, where the caller knows that it has not changed. */
@@ -127,6 +130,7 @@ export class State {
 
   nextGeneration(): void {
     this.meta.generation++;
+    this.loadings++;
     for (const vnode of this.meta.vnodes.values()) vnode.stream = undefined;
   }
 }

@@ -97,7 +97,12 @@ export class Writer {
   /** Runs `change` on a document and keeps nothing of it. */
   inspect(slot: Slot | undefined, change: Changer): Edit {
     const view = slot?.view ?? EMPTY;
-    const author = { replica: this.#journal.state.replica, stamp: this.#stamp(view), token: this.#platform.token };
+    const author = {
+      replica: this.#journal.state.replica,
+      stamp: this.#stamp(view),
+      token: this.#platform.token,
+      opening: this,
+    };
     const edit = new Edit(author, view, slot?.confirmed ?? EMPTY);
     const wasEditing = this.#isEditing;
     this.#isEditing = true;
