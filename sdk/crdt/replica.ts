@@ -9,6 +9,7 @@ import type { Fields } from './field.ts';
 import { merge } from './merge.ts';
 import { tamperTest } from './tamper.ts';
 import { type StructDraft, type StructValue, struct } from './types/struct.ts';
+import { verified } from './types/traits.ts';
 import { conflicts } from './types/value.ts';
 import { equal, fromAtom } from './values.ts';
 
@@ -52,6 +53,7 @@ export function createReplica<F extends Fields>(fields: F, options: ReplicaOptio
   const root = struct(fields);
   const id = checkName('Replica id', options.id ?? token(12));
   const now = options.now ?? wallClock;
+  const opening = {};
   let doc = EMPTY;
   let cache: { doc: Doc; value: StructValue<F>; wasChanged: (() => boolean) | undefined } | undefined;
   return {
@@ -66,8 +68,9 @@ export function createReplica<F extends Fields>(fields: F, options: ReplicaOptio
     },
     update(change) {
       const base = doc;
-      const edit = new Edit({ replica: id, stamp: nextStamp(now(), stampOf(doc.clock, id)), token, alone: true }, doc);
-      edit.perform(change, root.draft(edit, ''));
+      const stamp = nextStamp(now(), stampOf(doc.clock, id));
+      const edit = new Edit({ replica: id, stamp, token, alone: true, opening }, doc);
+      verified(root, edit, () => edit.perform(change, root.draft(edit, '')));
       const result = edit.finish();
       if (doc !== base) fail('conflict', 'The replica changed inside its own update. Use the draft you were given.');
       doc = result.doc;

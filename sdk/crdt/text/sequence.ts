@@ -1,0 +1,148 @@
+/** A text's pieces in reading order, deleted ones included. Blocks keep the search for an offset short. */
+
+import type { Span } from './runs.ts';
+
+const BLOCK_PIECES = 96;
+
+/** A run in the tree. Left children hang on its first character, and right children on its last. */
+export interface Piece extends Span {
+  length: number;
+  /** Empty if deleted. */
+  text: string;
+  /** The nearest child on each side. */
+  left: Piece | undefined;
+  right: Piece | undefined;
+  /** The next child of the same parent, going away from it. */
+  sibling: Piece | undefined;
+  block: Block;
+}
+
+interface Block {
+  readonly pieces: Piece[];
+  length: number;
+  text: string | undefined;
+}
+
+export class Sequence {
+  length = 0;
+  readonly root: Piece;
+  readonly #blocks: Block[];
+  #text: string | undefined;
+
+  constructor() {
+    const block: Block = { pieces: [], length: 0, text: undefined };
+    this.root = {
+      strand: '',
+      id: 0,
+      length: 1,
+      text: '',
+      left: undefined,
+      right: undefined,
+      sibling: undefined,
+      block,
+    };
+    block.pieces.push(this.root);
+    this.#blocks = [block];
+  }
+
+  get text(): string {
+    if (this.#text === undefined) {
+      let text = '';
+      for (const block of this.#blocks) {
+        block.text ??= block.pieces.map((piece) => piece.text).join('');
+        text += block.text;
+      }
+      // Only a hand-made fragment can have parted a pair.
+      this.#text = text.toWellFormed();
+    }
+    return this.#text;
+  }
+
+  /** Puts a piece that has no text yet before (0) or after (1) another. */
+  insert(piece: Piece, neighbour: Piece, shift: number): void {
+    const { block } = neighbour;
+    const { pieces } = block;
+    piece.block = block;
+    pieces.splice(pieces.lastIndexOf(neighbour) + shift, 0, piece);
+    if (pieces.length < BLOCK_PIECES) return;
+    const half: Block = { pieces: pieces.splice(BLOCK_PIECES / 2), length: 0, text: undefined };
+    for (const moved of half.pieces) {
+      moved.block = half;
+      half.length += moved.text.length;
+    }
+    block.length -= half.length;
+    block.text = undefined;
+    this.#blocks.splice(this.#blocks.lastIndexOf(block) + 1, 0, half);
+  }
+
+  /** Takes out a piece that has no text. */
+  remove(piece: Piece): void {
+    const { pieces } = piece.block;
+    pieces.splice(pieces.indexOf(piece), 1);
+    if (pieces.length === 0) this.#blocks.splice(this.#blocks.indexOf(piece.block), 1);
+  }
+
+  setText(piece: Piece, text: string): void {
+    const growth = text.length - piece.text.length;
+    piece.text = text;
+    piece.block.length += growth;
+    piece.block.text = undefined;
+    this.length += growth;
+    this.#text = undefined;
+  }
+
+  /** The piece that shows the character at `index`, and where in it. Undefined at the end. */
+  locate(index: number): readonly [piece: Piece, offset: number] | undefined {
+    for (const block of this.#blocks) {
+      if (index >= block.length) index -= block.length;
+      else {
+        for (const piece of block.pieces) {
+          if (index < piece.text.length) return [piece, index];
+          index -= piece.text.length;
+        }
+      }
+    }
+    return undefined;
+  }
+
+  /** How many characters show before a piece. */
+  offsetOf(piece: Piece): number {
+    let offset = 0;
+    for (const block of this.#blocks) {
+      if (block === piece.block) break;
+      offset += block.length;
+    }
+    for (const other of piece.block.pieces) {
+      if (other === piece) break;
+      offset += other.text.length;
+    }
+    return offset;
+  }
+
+  /** The piece before this one, or the last of all. */
+  before(piece: Piece | undefined): Piece {
+    const blocks = this.#blocks;
+    const index = piece ? piece.block.pieces.indexOf(piece) : 0;
+    if (piece && index > 0) return piece.block.pieces[index - 1] as Piece;
+    return (blocks.at(piece ? blocks.indexOf(piece.block) - 1 : -1) as Block).pieces.at(-1) as Piece;
+  }
+
+  /** The ids of the characters that show from one offset up to another. */
+  spans(from = 0, to = this.length): Span[] {
+    const spans: Span[] = [];
+    let offset = 0;
+    for (const block of this.#blocks) {
+      if (offset >= to) break;
+      if (offset + block.length <= from) offset += block.length;
+      else {
+        for (const { strand, id, text } of block.pieces) {
+          const skipped = Math.max(from - offset, 0);
+          const length = Math.min(text.length, to - offset) - skipped;
+          if (length > 0) spans.push({ strand, id: id + skipped, length });
+          offset += text.length;
+        }
+      }
+    }
+    return spans;
+  }
+}

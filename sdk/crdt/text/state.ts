@@ -1,0 +1,110 @@
+/** The tree of one text, kept beside its entries and brought up to date from their difference. */
+
+import type { Entries, Entry } from '../document.ts';
+import { equal } from '../values.ts';
+import { difference, entriesOf, type Floors, floorsOf, isWitness, runsOf, seedOf } from './fragments.ts';
+import { join } from './join.ts';
+import { Tree } from './tree.ts';
+
+/** A text that is only read, and is smaller than this, is not worth the memory of a tree. */
+const FEW_ENTRIES = 16;
+const FEW_CHARACTERS = 2000;
+
+/** By an entry that lasts: versions of a document share entries, and documents never do. */
+const states = new WeakMap<Entry, TextState>();
+
+export class TextState {
+  readonly path: string;
+  /** The entries that the tree stands for. */
+  held: Entries;
+  floors: Floors;
+  tree: Tree;
+  /** The last two readings. A rule reads a document before and after a write, in either order. */
+  #readings: (readonly [Entries, string])[] = [];
+
+  constructor(held: Entries, path: string) {
+    this.path = path;
+    this.held = held;
+    this.floors = floorsOf(held, path);
+    this.tree = this.#build();
+  }
+
+  read(held: Entries): string {
+    const isSame = ([old]: readonly [Entries, string]): boolean =>
+      old.length === held.length && old.every((item, index) => item === held[index]);
+    const known = this.#readings.find(isSame);
+    if (known) return known[1];
+    const { text } = this.update(held).tree;
+    this.#readings = [...this.#readings.slice(-1), [held, text]];
+    return text;
+  }
+
+  update(held: Entries): this {
+    const [removed, added] = difference(this.held, held);
+    const old = this.held;
+    this.held = held;
+    const hasSeed = held[0]?.path === this.path;
+    const isReseeded = hasSeed && seedStamps(old, this.path) !== seedStamps(held, this.path);
+    if (isReseeded || (removed.length + added.length > 0 && !this.#advance(removed, added))) {
+      this.floors = floorsOf(held, this.path);
+      this.tree = this.#build();
+    }
+    return this;
+  }
+
+  #build(): Tree {
+    const { held, path } = this;
+    const tree = new Tree();
+    tree.absorb(join(runsOf(held, path, this.floors).concat(seedOf(held, path))));
+    return tree;
+  }
+
+  /** A tree can only learn. Returns false where it would have to forget, as after a refusal. */
+  #advance(removed: Entries, added: Entries): boolean {
+    const { path, tree, floors } = this;
+    const changed = removed.length > 0 ? removed.concat(added) : added;
+    if (!tree.isSound || changed.some((item) => item.path === path)) return false;
+    if (changed.some((item) => isWitness(item, path))) {
+      this.floors = floorsOf(this.held, path);
+      for (const strand of tree.strands.keys()) if (floors.get(strand) !== this.floors.get(strand)) return false;
+    }
+    const runs = join(runsOf(added, path, this.floors));
+    if (removed.length > 0 && !equal(runs, join(runsOf(removed, path, floors).concat(runs)))) return false;
+    tree.absorb(runs);
+    return tree.isSound;
+  }
+}
+
+/** Which of the strings stored at the path wins depends on their stamps, which `difference` does not look at. */
+function seedStamps(held: Entries, path: string): string {
+  let stamps = '';
+  for (let index = 0; held[index]?.path === path; index++) stamps += `${held[index]?.dot.stamp} `;
+  return stamps;
+}
+
+function cached(held: Entries): TextState | undefined {
+  for (const item of held) {
+    const state = states.get(item);
+    if (state) return item === held[0] ? state : keep(held, state);
+  }
+  return undefined;
+}
+
+function keep([first]: Entries, state: TextState): TextState {
+  if (first) states.set(first, state);
+  return state;
+}
+
+/** For editing. It is good until another version of the same text is asked for. */
+export function stateOf(entries: Entries, path: string): TextState {
+  const held = entriesOf(entries, path);
+  return cached(held)?.update(held) ?? keep(held, new TextState(held, path));
+}
+
+export function readText(entries: Entries, path: string): string {
+  const held = entriesOf(entries, path);
+  if (held.length === 0) return '';
+  const state = cached(held) ?? new TextState(held, path);
+  if (held.length > FEW_ENTRIES || state.tree.length > FEW_CHARACTERS) keep(held, state);
+  return state.read(held);
+}
