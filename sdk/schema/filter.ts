@@ -1,35 +1,37 @@
 /** The `where` language and the order of values, shared by live queries and the server's listings. */
 
-import { fail } from '../base/errors.ts';
+import { fail, RingsyncError } from '../base/errors.ts';
 import { MAX_VALUE_DEPTH } from '../base/limits.ts';
+import { nearest, suggest } from '../base/nearest.ts';
 import { compare } from '../base/strings.ts';
 import type { Fields } from '../crdt/field.ts';
 import { segment } from '../crdt/path.ts';
-import { noSuchField } from '../crdt/types/struct.ts';
 import { equal, fromAtom, isRecord, toAtom } from '../crdt/values.ts';
+import { type FieldPath, isOpen, resolvePath } from './field-path.ts';
 import type { Document } from './schema.ts';
+import { termsOf, wordsOf } from './search.ts';
 
-export interface Operators<T> {
-  readonly $eq?: T;
-  readonly $ne?: T;
-  readonly $gt?: T;
-  readonly $gte?: T;
-  readonly $lt?: T;
-  readonly $lte?: T;
-  readonly $in?: readonly T[];
-  /** An element of an array or set, a part of a string, or a key of a map or object. */
-  readonly $contains?: T extends readonly (infer Item)[] ? Item : T extends string | object ? string : unknown;
-  readonly $not?: T | Operators<T>;
+export type { Where } from './where.ts';
+
+export interface Search {
+  readonly path: FieldPath;
+  readonly terms: readonly string[];
 }
 
-export type Where<D> = { readonly [K in keyof D]?: D[K] | Operators<D[K]> } & {
-  readonly $and?: readonly Where<D>[];
-  readonly $or?: readonly Where<D>[];
-  readonly $not?: Where<D>;
-};
+/** `finds` answers for the plan's searches, by their place in it, where the caller has an index. */
+export type Test = (doc: Document, finds?: (search: number) => boolean) => boolean;
 
-type Test<T = unknown> = (value: T) => boolean;
+/** Every match has one of these values at this path. */
+export type Equality = readonly [path: FieldPath, values: readonly unknown[]];
 
+export interface Plan {
+  readonly test: Test;
+  readonly equalities: readonly Equality[];
+  readonly searches: readonly Search[];
+}
+
+const OPERATORS = ['$eq', '$ne', '$gt', '$gte', '$lt', '$lte', '$in', '$contains', '$search', '$not'];
+const CONNECTIVES = ['$and', '$or', '$not'];
 const RANKS = ['undefined', 'null', 'boolean', 'number', 'date', 'string'];
 
 function rank(value: unknown): number {
@@ -44,7 +46,7 @@ export function compareValues(a: unknown, b: unknown): number {
 }
 
 function refuse(problem: string): never {
-  return fail('invalid_value', `The query's where ${problem}.`);
+  return fail('invalid_value', `The query's where ${problem}`);
 }
 
 function contains(value: unknown, part: unknown): boolean {
@@ -53,76 +55,169 @@ function contains(value: unknown, part: unknown): boolean {
   return typeof value === 'string' ? value.includes(part) : isRecord(value) && Object.hasOwn(value, part);
 }
 
-function operator(name: string, given: unknown, depth: number): Test {
-  // An optional bound that is not there is no condition, as it would be after a trip through JSON.
-  if (given === undefined && /^\$(gte?|lte?|in|contains|not)$/.test(name)) return () => true;
-  if (name === '$not') return not(condition(given, depth + 1));
-  // A copy, since a live query must go on meaning the same when the caller changes its array or Date.
-  const operand = typeof given === 'object' ? fromAtom(toAtom(given, segment(name), Infinity)) : given;
-  const ordered =
-    (accepts: Test<number>): Test =>
-    (value) =>
-      rank(value) === rank(operand) && accepts(compareValues(value, operand));
-  switch (name) {
-    case '$eq':
-      return (value) => equal(value, operand);
-    case '$ne':
-      return (value) => !equal(value, operand);
-    case '$gt':
-      return ordered((order) => order > 0);
-    case '$gte':
-      return ordered((order) => order >= 0);
-    case '$lt':
-      return ordered((order) => order < 0);
-    case '$lte':
-      return ordered((order) => order <= 0);
-    case '$in':
-      return Array.isArray(operand) ? (value) => contains(operand, value) : refuse('needs an array for $in');
-    case '$contains':
-      return (value) => contains(value, operand);
-    default:
-      return refuse(`has no operator "${name}"`);
-  }
+function not(test: Test): Test {
+  return (doc, finds) => !test(doc, finds);
 }
 
-function not<T>(test: Test<T>): Test<T> {
-  return (value) => !test(value);
+function every(tests: Test[]): Test {
+  if (tests.length === 1) return tests[0] as Test;
+  return (doc, finds) => {
+    for (const test of tests) if (!test(doc, finds)) return false;
+    return true;
+  };
 }
 
-function every<T>(tests: Test<T>[]): Test<T> {
-  return tests.length === 1 ? (tests[0] as Test<T>) : (value) => tests.every((test) => test(value));
+function some(tests: Test[]): Test {
+  return (doc, finds) => {
+    for (const test of tests) if (test(doc, finds)) return true;
+    return false;
+  };
 }
 
 function clauses(object: unknown, depth: number): [string, unknown][] {
-  if (!isRecord(object) || depth > MAX_VALUE_DEPTH) refuse(`must be objects, at most ${MAX_VALUE_DEPTH} levels deep`);
+  if (!isRecord(object) || depth > MAX_VALUE_DEPTH) refuse(`must be objects, at most ${MAX_VALUE_DEPTH} levels deep.`);
   return Object.entries(object);
 }
 
-function condition(expected: unknown, depth: number): Test {
-  if (!isRecord(expected) || !Object.keys(expected).some((key) => key[0] === '$')) return operator('$eq', expected, 0);
-  return every(clauses(expected, depth).map(([name, operand]) => operator(name, operand, depth)));
+const isOperator = (key: string): boolean => key[0] === '$';
+
+/** Whether an object has what looks like an operator, at any depth. */
+function hidesOperator(value: unknown): boolean {
+  return isRecord(value) && Object.keys(value).some((key) => isOperator(key) || hidesOperator(value[key]));
 }
 
-export function checkFieldName(fields: Fields, name: string): void {
-  if (name !== 'id' && !Object.hasOwn(fields, name)) noSuchField('', name);
+/** Why a field can never equal a value, or hardly, and what was probably meant. */
+function doubtAbout({ name, shape }: FieldPath, value: unknown): string | undefined {
+  if (/^(set|list|multi)$/.test(shape.kind)) {
+    return Array.isArray(value) ? undefined : 'an array, with a single value. Use $contains';
+  }
+  if (!isRecord(value) || shape.kind === 'map') return undefined;
+  const [key = '', ...more] = Object.keys(value);
+  if (shape.fields) {
+    const isPart = Object.keys(shape.fields).some((own) => !(own in value));
+    return isPart ? `a whole struct, with a part of one. Use a path such as "${name}.${key}"` : undefined;
+  }
+  const meant = !isOpen(shape) || [key, ...more].every((own) => OPERATORS.includes(`$${own}`));
+  return meant ? `as it is, with an object. The nearest operator is "${nearest(`$${key}`, OPERATORS)}"` : undefined;
 }
 
-/** Throws `invalid_value` for an unknown field or operator. A field given as `undefined` is no condition. */
-export function compileWhere(fields: Fields, where: unknown = {}, depth = 0): Test<Document> {
-  const nested = (part: unknown): Test<Document> => compileWhere(fields, part, depth + 1);
-  const compile = ([name, operand]: [string, unknown]): Test<Document> => {
-    if (name === '$not') return not(nested(operand));
-    if (name === '$and' || name === '$or') {
-      const tests = Array.isArray(operand) ? operand.map(nested) : refuse(`needs an array for ${name}`);
-      return name === '$and' ? every(tests) : not(every(tests.map(not)));
+/**
+ * Throws `invalid_value` for an unknown field or operator. A field given as `undefined` is no condition. `warn` hears
+ * of conditions that are allowed, but can hardly mean what they say.
+ */
+export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: string) => void): Plan {
+  const equalities: Equality[] = [];
+  const searches: Search[] = [];
+
+  /** `{ address: { city: { $eq } } }` is a condition on `address.city`, and still finds a value that is just that. */
+  function nested(path: FieldPath, operand: unknown, depth: number): Test {
+    const { name, get } = path;
+    const isEqual: Test = (doc) => equal(get(doc), operand);
+    const paths = clauses(operand, depth).map(([key, inner]) => [`${name}.${key}`, inner] as const);
+    try {
+      const inside = all(Object.fromEntries(paths), depth + 1, false);
+      warn?.(`The query's where has an operator inside "${name}". Write a path, such as "${paths[0]?.[0]}".`);
+      return (doc, finds) => inside(doc, finds) || isEqual(doc);
+    } catch (error) {
+      if (!(error instanceof RingsyncError)) throw error;
+      warn?.(`The query's where compares "${name}" with an object as it is. ${error.message}`);
+      return isEqual;
     }
-    checkFieldName(fields, name);
-    const test = condition(operand, depth);
-    return (doc) => test(doc[name]);
-  };
-  return every(
-    clauses(where, depth)
-      .filter(([, operand]) => operand !== undefined)
-      .map(compile),
-  );
+  }
+
+  /** `binds` says that every match has to pass this test. An empty `name` stands for a bare value. */
+  function operator(path: FieldPath, name: string, given: unknown, depth: number, binds: boolean): Test {
+    const { get, shape } = path;
+    // An optional bound that is not there is no condition, as it would be after a trip through JSON.
+    if (given === undefined && /^\$(gte?|lte?|in|contains|search|not)$/.test(name)) return () => true;
+    if (name === '$not') return not(condition(path, given, depth + 1, false));
+    // A copy, since a live query must go on meaning the same when the caller changes its array or Date.
+    const operand = typeof given === 'object' ? fromAtom(toAtom(given, segment(name || '$eq'), Infinity)) : given;
+    const ordered =
+      (accepts: (order: number) => boolean): Test =>
+      (doc) => {
+        const value = get(doc);
+        return rank(value) === rank(operand) && accepts(compareValues(value, operand));
+      };
+    switch (name) {
+      case '':
+      case '$eq': {
+        if (!name && hidesOperator(operand)) return nested(path, operand, depth);
+        const doubt = warn && operand !== undefined && doubtAbout(path, operand);
+        if (doubt) warn(`The query's where compares "${path.name}", ${doubt}.`);
+        if (binds) equalities.push([path, [operand]]);
+        return (doc) => equal(get(doc), operand);
+      }
+      case '$ne':
+        return not(operator(path, '$eq', given, depth, false));
+      case '$gt':
+        return ordered((order) => order > 0);
+      case '$gte':
+        return ordered((order) => order >= 0);
+      case '$lt':
+        return ordered((order) => order < 0);
+      case '$lte':
+        return ordered((order) => order <= 0);
+      case '$in': {
+        if (!Array.isArray(operand)) refuse('needs an array for $in.');
+        if (binds) equalities.push([path, operand]);
+        const known = new Set(operand);
+        return (doc) => {
+          const value = get(doc);
+          return typeof value === 'object' ? contains(operand, value) : known.has(value);
+        };
+      }
+      case '$contains':
+        return (doc) => contains(get(doc), operand);
+      case '$search': {
+        if (typeof operand !== 'string') refuse('needs a string for $search.');
+        if (!isOpen(shape) && shape.holds !== 'string' && shape.kind !== 'text') {
+          refuse(`cannot $search "${path.name}", which is a ${shape.holds ?? shape.kind} and not text.`);
+        }
+        const terms = termsOf(operand);
+        if (terms.length === 0) return () => true;
+        const place = searches.push({ path, terms }) - 1;
+        const hasTerms = (words: string): boolean => terms.every((term) => words.includes(` ${term}`));
+        return (doc, finds) => (finds ? finds(place) : hasTerms(wordsOf(get(doc))));
+      }
+      default:
+        return refuse(`has no operator "${name.slice(0, 50)}".${suggest(name, OPERATORS)}`);
+    }
+  }
+
+  function condition(path: FieldPath, expected: unknown, depth: number, binds: boolean): Test {
+    if (!isRecord(expected) || !Object.keys(expected).some(isOperator))
+      return operator(path, '', expected, depth, binds);
+    return every(clauses(expected, depth).map(([name, given]) => operator(path, name || '""', given, depth, binds)));
+  }
+
+  function all(conditions: unknown, depth: number, binds: boolean): Test {
+    const compile = ([name, operand]: [string, unknown]): Test => {
+      if (name === '$not') return not(all(operand, depth + 1, false));
+      if (name !== '$and' && name !== '$or') {
+        return condition(resolvePath(fields, name, CONNECTIVES), operand, depth, binds);
+      }
+      if (!Array.isArray(operand)) refuse(`needs an array for ${name}.`);
+      const tests = operand.map((part = {}) => all(part, depth + 1, binds && name === '$and'));
+      return name === '$and' ? every(tests) : some(tests);
+    };
+    const tests: Test[] = [];
+    for (const clause of clauses(conditions, depth)) {
+      if (clause[1] === undefined) continue;
+      const { length } = searches;
+      const test = compile(clause);
+      // Searches go first, since an index answers them without a look at the document.
+      if (searches.length > length) tests.unshift(test);
+      else tests.push(test);
+    }
+    return every(tests);
+  }
+
+  const test = all(where, 0, true);
+  return { test, equalities, searches };
+}
+
+export function compileWhere(fields: Fields, where?: unknown): (doc: Document) => boolean {
+  const { test } = planWhere(fields, where);
+  return (doc) => test(doc);
 }

@@ -1,23 +1,27 @@
 /** Queries. While one has subscribers it is kept up one changed document at a time, and never run again in full. */
 
-import { fail } from '../../base/errors.ts';
 import { Listeners } from '../../base/listeners.ts';
+import { suggest } from '../../base/nearest.ts';
 import type { Cancel } from '../../base/platform.ts';
-import { compare } from '../../base/strings.ts';
-import { isRecord } from '../../crdt/values.ts';
-import { groupOf } from '../../protocol/ring.ts';
-import { checkGroup } from '../../protocol/scope.ts';
-import { checkFieldName, compareValues, compileWhere, type Where } from '../../schema/filter.ts';
+import type { Equality } from '../../schema/filter.ts';
 import type { Document } from '../../schema/schema.ts';
-import type { Reader, Watcher } from './reader.ts';
+import type { OrderBy, Where } from '../../schema/where.ts';
+import { refuse } from './order.ts';
+import type { Reader } from './reader.ts';
+import { select } from './selection.ts';
 import { SortedList } from './sorted-list.ts';
+import type { Watcher } from './watchers.ts';
 
 export interface QueryOptions<D> {
   readonly where?: Where<D> | undefined;
+  /** A further test of what `where` finds. It must depend on the document alone: only a change asks it again. */
+  readonly filter?: ((doc: D) => unknown) | undefined;
   /** Only the documents of this group. */
   readonly group?: string | undefined;
   /** Earlier keys count first. Ties, and queries with no order, go by id. */
-  readonly orderBy?: { readonly [K in keyof D]?: 'asc' | 'desc' } | undefined;
+  readonly orderBy?: OrderBy<D> | undefined;
+  /** Orders strings as this language does, and the numbers in them by value. Without it, by UTF-16 code unit. */
+  readonly locale?: string | undefined;
   readonly limit?: number | undefined;
   readonly offset?: number | undefined;
 }
@@ -25,52 +29,37 @@ export interface QueryOptions<D> {
 export interface Query<D> {
   /** A frozen array, and the same one until the result changes. */
   get(): readonly D[];
+  /** How many documents match, before `limit` and `offset`. */
+  count(): number;
   /** Calls at once, and then once for each transaction or frame that changes the result. */
   subscribe(listener: (documents: readonly D[]) => void): Cancel;
 }
 
-function refuse(problem: string): never {
-  return fail('invalid_value', `A query ${problem}.`);
-}
+const OPTIONS = ['where', 'filter', 'group', 'orderBy', 'locale', 'limit', 'offset'];
 
-const byId = (a: Document, b: Document): number => compare(a.id, b.id);
-
-function compileOrder(reader: Reader, orderBy: unknown): (a: Document, b: Document) => number {
-  if (!isRecord(orderBy)) refuse("takes an orderBy such as { votes: 'desc' }");
-  const keys = Object.entries(orderBy).flatMap(([name, direction]) => {
-    checkFieldName(reader.schema.fields, name);
-    if (direction === undefined) return [];
-    return { name, sign: direction === 'asc' ? 1 : direction === 'desc' ? -1 : refuse("orders by 'asc' or 'desc'") };
-  });
-  if (keys.length === 0) return byId;
-  return (a, b) => {
-    for (const { name, sign } of keys) {
-      const order = compareValues(a[name], b[name]);
-      if (order) return order * sign;
-    }
-    return byId(a, b);
-  };
-}
-
-function isSame(a: readonly Document[], b: readonly Document[]): boolean {
+export function isSame(a: readonly unknown[], b: readonly unknown[]): boolean {
   return a.length === b.length && a.every((doc, index) => doc === b[index]);
 }
 
 export function createQuery(reader: Reader, options: QueryOptions<Document> = {}): Query<Document> {
-  const { where, group, orderBy = {}, limit = Infinity, offset = 0, ...unknown } = options;
-  for (const name in unknown) refuse(`has no option "${name}"`);
-  if (![limit, offset].every((count) => count >= 0 && Math.floor(count) === count)) {
-    refuse('takes whole numbers from 0 as limit and offset');
+  const { where, filter, group, orderBy = {}, locale, limit = Infinity, offset = 0 } = options;
+  for (const name of Object.keys(options)) {
+    if (!OPTIONS.includes(name)) refuse(`has no option "${name}".${suggest(name, OPTIONS)}`);
   }
-  if (group !== undefined) checkGroup(group);
+  if (typeof options === 'function')
+    console.warn('A query takes options, and ignores a function. Pass it as `filter`.');
+  if (![limit, offset].every((count) => count >= 0 && Math.floor(count) === count)) {
+    refuse('takes whole numbers from 0 as limit and offset.');
+  }
+  if (filter !== undefined && typeof filter !== 'function') refuse('takes a function as its filter. Use where.');
   const { table } = reader;
-  const passes = compileWhere(reader.schema.fields, where);
-  const order = compileOrder(reader, orderBy);
-  const matches = (doc: Document | undefined): doc is Document =>
-    !!doc && (group === undefined || groupOf(doc.id) === group) && passes(doc);
+  const { matches, order, run } = select(reader, { where, group, orderBy, locale });
 
   const listeners = new Listeners<[readonly Document[]]>();
-  let list: SortedList<Document> | undefined;
+  let list = new SortedList<Document>([], order);
+  let narrowest: Equality | undefined;
+  /** Set while the query is live. */
+  let unwatch: Cancel | undefined;
   let result: readonly Document[] = Object.freeze([]);
   /** The last result outside a transaction, which a rollback brings back. */
   let committed = result;
@@ -79,49 +68,58 @@ export function createQuery(reader: Reader, options: QueryOptions<Document> = {}
   let { tamperings } = reader;
   let ranAtVersion = -1;
 
-  const run = (): Document[] => {
-    const found: Document[] = [];
-    for (const slot of group === undefined ? table.slots.values() : table.where(groupOf, group)) {
-      const doc = reader.read(slot);
-      if (matches(doc)) found.push(doc);
+  /** What the filter has passed, so that it need not say the same twice. */
+  const kept = filter && new WeakSet<Document>();
+  const keeps = (doc: Document): unknown => {
+    try {
+      return !filter || (filter(doc) && kept?.add(doc));
+    } catch (error) {
+      // A live query's filter runs inside somebody's write, which it must not break.
+      if (!unwatch) throw error;
+      (globalThis.reportError ?? console.error)(error);
+      return false;
     }
-    return found.sort(order);
+  };
+
+  const update = (): void => {
+    if (unwatch) reader.settle();
+    if (tamperings === reader.tamperings && (unwatch || ranAtVersion === table.version)) return;
+    const [found, equality] = run();
+    list = new SortedList(filter ? found.filter(keeps) : found, order);
+    narrowest = equality;
+    tamperings = reader.tamperings;
+    ranAtVersion = table.version;
+    isStale = true;
   };
 
   const refresh = (): readonly Document[] => {
-    if (list) reader.settle();
-    if (tamperings !== reader.tamperings) {
-      list &&= new SortedList(run(), order);
-      tamperings = reader.tamperings;
-      isStale = true;
-    }
-    if (isStale || (!list && ranAtVersion !== table.version)) {
-      const next = (list ?? run()).slice(offset, offset + limit);
+    update();
+    if (isStale) {
+      const next = list.slice(offset, offset + limit);
       if (!isSame(next, result)) {
         result = committed !== result && isSame(next, committed) ? committed : Object.freeze(next);
         isDue = true;
       }
       isStale = false;
-      ranAtVersion = list ? -1 : table.version;
     }
     if (!reader.inTransaction()) committed = result;
     return result;
   };
 
   const get = (): readonly Document[] => {
-    reader.mend(result);
-    return refresh();
+    const known = result;
+    reader.mend(known);
+    // An index may hold documents whose dates were changed by those who got them from another query.
+    return refresh() !== known && reader.mend(result) ? refresh() : result;
   };
 
   const watcher: Watcher = {
-    replace(before, after) {
-      for (const doc of [before, after]) {
-        if (!matches(doc)) continue;
-        if (doc === before) list?.remove(doc);
-        else list?.add(doc);
-        // A change that sorts after a full window cannot alter it.
-        isStale ||= result.length < limit || !limit || order(doc, result[limit - 1] as Document) <= 0;
-      }
+    move(doc, isNew) {
+      if (!matches(doc) || !(isNew ? keeps(doc) : (kept?.delete(doc) ?? true))) return;
+      if (isNew) list.add(doc);
+      else list.remove(doc);
+      // A change that sorts after a full window cannot alter it.
+      isStale ||= result.length < limit || !limit || order(doc, result[limit - 1] as Document) <= 0;
     },
     notify() {
       refresh();
@@ -133,15 +131,17 @@ export function createQuery(reader: Reader, options: QueryOptions<Document> = {}
 
   return {
     get,
+    count() {
+      update();
+      return list.size;
+    },
     subscribe(listener) {
-      if (!list) {
-        list = new SortedList(run(), order);
-        isStale = true;
-        reader.watchers.add(watcher);
-      }
-      return listeners.subscribe(listener, [get()], () => {
-        reader.watchers.delete(watcher);
-        list = undefined;
+      const current = get();
+      unwatch ??= reader.watchers.add(watcher, narrowest);
+      return listeners.subscribe(listener, [current], () => {
+        unwatch?.();
+        unwatch = undefined;
+        ranAtVersion = -1;
       });
     },
   };

@@ -7,12 +7,8 @@ import { equal, isRecord, setKey } from '../../crdt/values.ts';
 import { readDocument } from '../../schema/documents.ts';
 import type { CollectionSchema, Document } from '../../schema/schema.ts';
 import type { Slot, Table } from '../log/table.ts';
-
-/** A live query, as the reader sees it. */
-export interface Watcher {
-  replace(before: Document | undefined, after: Document | undefined): void;
-  notify(): void;
-}
+import { type Index, Recent } from './indexes.ts';
+import { Watchers } from './watchers.ts';
 
 /** `next`, reusing the fields of `previous` that have not changed, or `previous` itself if none has. */
 function share(previous: unknown, next: Document | undefined): Document | undefined {
@@ -32,12 +28,13 @@ function share(previous: unknown, next: Document | undefined): Document | undefi
 export class Reader {
   readonly table: Table;
   readonly schema: CollectionSchema;
-  readonly watchers = new Set<Watcher>();
+  readonly watchers = new Watchers();
   /** How often a Date or bytes inside a document were found changed, which may have upset a query's order. */
   tamperings = 0;
   /** Values read while this holds may yet be rolled back. */
   inTransaction = (): boolean => false;
   readonly #subscribers = new Map<string, Listeners<[Document | undefined]>>();
+  readonly #indexes = new Recent<Index>();
   readonly #due = new Set<string>();
   /** What was read before the open transaction, so that a rollback brings back the very same objects. */
   readonly #committed = new Map<Slot, Document | undefined>();
@@ -61,8 +58,11 @@ export class Reader {
     if (slot.valueView === view && !isTampered) return before;
     let after = readDocument(this.schema, slot.id, view);
     const committed = this.#committed.get(slot);
-    if (isTampered) this.tamperings++;
-    else if (committed && !this.#isTampered(committed) && equal(committed, after)) after = committed;
+    if (isTampered) {
+      this.tamperings++;
+      this.#indexes.clear();
+      this.watchers.wakeAll();
+    } else if (committed && !this.#isTampered(committed) && equal(committed, after)) after = committed;
     else after = share(before, after);
     slot.valueView = view;
     if (after === before) return before;
@@ -70,13 +70,31 @@ export class Reader {
     slot.value = after;
     const test = tamperTest(after);
     if (test) this.#tamperTests = (this.#tamperTests ?? new WeakMap()).set(after as Document, test);
-    for (const watcher of this.watchers) watcher.replace(before, after);
+    if (before) this.#move(before, false);
+    if (after) this.#move(after, true);
     return after;
   }
 
-  /** Reads those documents again in which the application has changed a Date or bytes. */
-  mend(documents: readonly Document[]): void {
+  readAll(): Document[] {
+    const all: Document[] = [];
+    for (const slot of this.table.slots.values()) {
+      const doc = this.read(slot);
+      if (doc) all.push(doc);
+    }
+    return all;
+  }
+
+  /** An index that is up to date, built from all the documents if there is none of this name. */
+  index<I extends Index>(name: string, build: (all: Document[]) => I): I {
+    this.settle();
+    return this.#indexes.use(name, () => build(this.readAll()));
+  }
+
+  /** Reads those documents again in which the application has changed a Date or bytes, and says if there were any. */
+  mend(documents: readonly Document[]): boolean {
+    const { tamperings } = this;
     if (this.#tamperTests) for (const document of documents) if (this.#isTampered(document)) this.get(document.id);
+    return tamperings !== this.tamperings;
   }
 
   subscribe(id: string, listener: (document: Document | undefined) => void): Cancel {
@@ -85,13 +103,14 @@ export class Reader {
     return listeners.subscribe(listener, [this.get(id)], () => this.#subscribers.delete(id));
   }
 
-  /** Brings the live queries up to date, and tells nobody yet. */
+  /** Brings the indexes and live queries up to date, and tells nobody yet. */
   settle(): void {
     const { changed } = this.table;
     if (changed.length === 0) return;
-    if (this.watchers.size + this.#subscribers.size > 0) {
+    const isFollowed = this.#isFollowed;
+    if (isFollowed || this.#subscribers.size > 0) {
       for (const slot of changed) {
-        if (this.watchers.size > 0) this.read(slot);
+        if (isFollowed) this.read(slot);
         if (this.#subscribers.has(slot.id)) this.#due.add(slot.id);
       }
     }
@@ -108,7 +127,17 @@ export class Reader {
       this.#due.delete(id);
       this.#subscribers.get(id)?.emit(this.get(id));
     }
-    for (const watcher of this.watchers) watcher.notify();
+    this.watchers.notify();
+  }
+
+  get #isFollowed(): boolean {
+    return this.watchers.all.size + this.#indexes.size > 0;
+  }
+
+  #move(doc: Document, isNew: boolean): void {
+    if (!this.#isFollowed) return;
+    for (const index of this.#indexes.values()) index.move(doc, isNew);
+    this.watchers.move(doc, isNew);
   }
 
   #isTampered(document: Document | undefined): boolean {

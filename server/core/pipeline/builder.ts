@@ -2,6 +2,7 @@
 
 import { fail } from '../../../sdk/base/errors.ts';
 import { checkName } from '../../../sdk/base/limits.ts';
+import { suggest } from '../../../sdk/base/nearest.ts';
 import type { Where } from '../../../sdk/schema/filter.ts';
 import type { DocumentOf, Schema } from '../../../sdk/schema/schema.ts';
 import type { StageKind } from './lines.ts';
@@ -67,6 +68,12 @@ export interface Definition {
   readonly stages: readonly Stage[];
 }
 
+function warnOfUnknown(call: string, options: unknown, known: readonly string[]): void {
+  for (const name of Object.keys(options ?? {})) {
+    if (!known.includes(name)) console.warn(`${call} ignores the option "${name}".${suggest(name, known)}`);
+  }
+}
+
 export class Pipeline<Item = unknown> {
   readonly #definition: Definition;
 
@@ -82,7 +89,7 @@ export class Pipeline<Item = unknown> {
   map<Key, Value>(name: string, change: Work<Item, Pair<Key, Value>>, options?: Keyed<Item>): Pipeline<[Key, Value]>;
   map<Out>(name: string, change: Work<Item, Out>, options?: Keyed<Item>): Pipeline<Out>;
   map(name: string, change: unknown, options?: Keyed<Item>): unknown {
-    return this.#then('map', name, change, options?.key);
+    return this.#then('map', name, change, options);
   }
 
   filter<Kept extends Item>(
@@ -92,7 +99,7 @@ export class Pipeline<Item = unknown> {
   ): Pipeline<Kept>;
   filter(name: string, keeps: Work<Item, unknown>, options?: Keyed<Item>): Pipeline<Item>;
   filter(name: string, keeps: unknown, options?: Keyed<Item>): Pipeline<Item> {
-    return this.#then('filter', name, keeps, options?.key);
+    return this.#then('filter', name, keeps, options);
   }
 
   /** A generator is read only as fast as its items are taken, however many it makes. */
@@ -103,7 +110,7 @@ export class Pipeline<Item = unknown> {
   ): Pipeline<[Key, Value]>;
   flatMap<Out>(name: string, expand: Work<Item, Iterable<Out>>, options?: Keyed<Item>): Pipeline<Out>;
   flatMap(name: string, expand: unknown, options?: Keyed<Item>): unknown {
-    return this.#then('flatMap', name, expand, options?.key);
+    return this.#then('flatMap', name, expand, options);
   }
 
   /** Joins the values of `[key, value]` pairs, in any order and grouping, and emits one pair for each key. */
@@ -112,10 +119,12 @@ export class Pipeline<Item = unknown> {
     name: string,
     join: (a: Widened<Value>, b: Widened<Value>) => NoInfer<Widened<Value>>,
   ): Pipeline<[Key, Widened<Value>]> {
-    return this.#then('reduceByKey', name, join, undefined);
+    return this.#then('reduceByKey', name, join);
   }
 
-  #then<Out>(kind: StageKind, name: string, work: unknown, key: unknown): Pipeline<Out> {
+  #then<Out>(kind: StageKind, name: string, work: unknown, options?: Keyed<Item>): Pipeline<Out> {
+    warnOfUnknown(`A pipeline's ${kind}`, options, ['key']);
+    const key = options?.key;
     const { stages } = this.#definition;
     if (typeof name !== 'string' || typeof work !== 'function') {
       fail('invalid_value', `A stage takes a name and a function: ${kind}('name', fn).`);
@@ -144,6 +153,7 @@ function from<S extends Schema, Name extends keyof S & string>(
 ): Pipeline<DocumentOf<S, Name>>;
 function from(...args: unknown[]): unknown {
   const [collection, options] = typeof args[0] === 'string' ? args : args.slice(1);
+  warnOfUnknown('pipeline.from', options, ['where', 'group']);
   const { where, group } = (options ?? {}) as SourceOptions<unknown>;
   return new Pipeline({ collection: checkName('Collection name', collection), where, group, stages: [] });
 }

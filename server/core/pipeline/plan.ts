@@ -3,7 +3,7 @@
 import { fail } from '../../../sdk/base/errors.ts';
 import { checkName, MAX_ID_BYTES } from '../../../sdk/base/limits.ts';
 import type { Fields } from '../../../sdk/crdt/field.ts';
-import { compileWhere } from '../../../sdk/schema/filter.ts';
+import { planWhere } from '../../../sdk/schema/filter.ts';
 import { collectionOf, type Schema } from '../../../sdk/schema/schema.ts';
 import { type Definition, Pipeline } from './builder.ts';
 
@@ -51,7 +51,7 @@ function planOf(schema: Schema, name: string, declared: unknown): Plan {
     fail('invalid_value', `The pipeline "${name}" reads "${collection}", which is not in the schema.`);
   }
   const fields = collection === undefined ? {} : collectionOf(schema, collection).fields;
-  compileWhere(fields, where);
+  planWhere(fields, where, (message) => console.warn(`Pipeline "${name}": ${message}`));
   checkGroup(group);
   const signature = JSON.stringify([collection, stages.map((stage) => [stage.name, stage.kind, !!stage.key])]);
   return { ...definition, name, fields, segments: segmentsOf(definition), signature };
