@@ -14,4 +14,5 @@ export type { OnceDraft, OnceField } from './types/once.ts';
 export type { RequiredDraft, RequiredField } from './types/required.ts';
 export type { SetDraft, SetField } from './types/set.ts';
 export type { StructDraft, StructField, StructValue } from './types/struct.ts';
+export type { TextDraft, TextField } from './types/text.ts';
 export type { ValueDraft, ValueField } from './types/value.ts';

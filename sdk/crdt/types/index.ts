@@ -16,4 +16,5 @@ export { renamed } from './renamed.ts';
 export { required } from './required.ts';
 export { set } from './set.ts';
 export { struct } from './struct.ts';
+export { text } from './text.ts';
 export { value } from './value.ts';

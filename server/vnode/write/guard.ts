@@ -21,6 +21,7 @@ import { noSuchField, type StructField } from '../../../sdk/crdt/types/struct.ts
 import { traitsOf } from '../../../sdk/crdt/types/traits.ts';
 import { type ValueField, validate } from '../../../sdk/crdt/types/value.ts';
 import { equal, fromAtom, toAtom } from '../../../sdk/crdt/values.ts';
+import { admitText } from './text-guard.ts';
 
 interface Step {
   readonly op: Op;
@@ -127,12 +128,17 @@ const ADMIT: Readonly<Record<string, Admit>> = {
     if (!at || !/^(0|[1-9]\d*)$/.test(key) || Number(key) >= REGISTERS) return false;
     return admitMaximum(at, step, (rank) => Number.isInteger(rank) && rank >= 1 && rank <= MAX_RANK);
   },
+  text: (_, path, { op, entries }) => admitText(path, op, entries),
   map(field, path, step) {
     const { item, growOnly } = field as MapField<Field>;
     const [, at] = descend(path, step.op);
     if (!clears(step.op, at ?? path)) return !!at && admit(item, at, step);
     // Emptying a set or resetting a counter makes the same operation as removing its key.
-    return !growOnly || (!!at && item.kind !== 'value' && admit(item, at, step)) || breaks(path, 'grow-only');
+    return (
+      !growOnly ||
+      (!!at && item.kind !== 'value' && item.kind !== 'text' && admit(item, at, step)) ||
+      breaks(path, 'grow-only')
+    );
   },
   struct(field, path, step) {
     const [key, at] = descend(path, step.op);

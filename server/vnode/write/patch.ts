@@ -35,6 +35,7 @@ const VERBS: Readonly<Record<string, Readonly<Record<string, Arity>>>> = {
   set: { add: ONE, remove: ONE, clear: NONE },
   map: { remove: ONE, clear: NONE },
   list: { insert: [1, 2], push: OPTIONAL, move: TWO, remove: ONE },
+  text: { insert: TWO, delete: TWO, splice: [2, 3], set: ONE },
   distinct: { add: ONE },
 };
 
@@ -87,7 +88,7 @@ export function runPatch(root: Field, ops: readonly PatchOp[], first: Edit, sett
     try {
       const [field, path] = locate(root, edit, op.path);
       // These verbs read their whole field.
-      if (field.kind === 'list' || field.kind === 'bounded') visits += edit.entries.length;
+      if (['list', 'bounded', 'text'].includes(field.kind)) visits += edit.entries.length;
       checkLimit("One PATCH's work", visits, MAX_PATCH_VISITS, 'entries visited');
       runVerb(field, path, edit, op);
       if (op.op === 'claim') edit = settle();
