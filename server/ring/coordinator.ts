@@ -9,7 +9,15 @@ import type { Site } from '../core/operations.ts';
 import { Moved, type Remote } from '../core/remote.ts';
 import { ringId } from '../store/placement.ts';
 import type { VnodeCalls } from '../vnode/calls/index.ts';
-import { currentWave, type Phase, type Resize, stepResize, WAVE_TRANSFERS } from './handoff.ts';
+import {
+  cancelResize,
+  isPublished,
+  type Phase,
+  partitionsMoved,
+  type Resize,
+  stepResize,
+  WAVE_TRANSFERS,
+} from './handoff.ts';
 import { initialOwners, partitionCount, planResize, type Transfer } from './plan.ts';
 
 export const RING_FORMAT = 1;
@@ -48,6 +56,8 @@ export interface RingHost {
   wake(delayMs: number): void;
   vnode(space: string, index: number): Remote<VnodeCalls>;
   token(length: number): string;
+  /** Asked when a space is created. `deleted` is the last one of that name. */
+  origin?(space: string, deleted: Origin | undefined): Origin;
 }
 
 export interface ResizeProgress {
@@ -59,6 +69,8 @@ export interface ResizeProgress {
   /** Documents and tombstones. */
   readonly copied: number;
   readonly failures: number;
+  /** It has been cancelled, and is tidying up. */
+  readonly cancelled?: true;
 }
 
 export interface Plan {
@@ -76,13 +88,22 @@ const MAX_RETRY_MS = 30_000;
 
 const isErasing = ({ erased, extent }: RingState): boolean => erased !== undefined && erased < extent;
 
+export const hasJob = (state: RingState): boolean => !!state.resize || isErasing(state);
+
 export class Coordinator {
   readonly #host: RingHost;
   readonly #defaultSize: number;
+  /** Gives up the step that is under way. */
+  #abandon: (() => void) | undefined;
 
   constructor(host: RingHost, defaultSize: number) {
     this.#host = host;
     this.#defaultSize = defaultSize;
+  }
+
+  /** What is stored, which for a deleted space is its last ring. Creates nothing. */
+  get state(): RingState | undefined {
+    return this.#load();
   }
 
   /** Pins the table at a space's first use, so that a later change of the default size strands no data. */
@@ -99,12 +120,9 @@ export class Coordinator {
   status(space: string): { ring: RingTable; resize: ResizeProgress | undefined } {
     const { ring, resize, failures } = this.#living(space);
     if (!resize) return { ring, resize };
-    const { vnodes, phase, total, copied, transfers } = resize;
-    const published = phase === 'open' || phase === 'discard' ? partitionCount(currentWave(resize)) : 0;
-    return {
-      ring,
-      resize: { vnodes, phase, moved: total - partitionCount(transfers) + published, total, copied, failures },
-    };
+    const { vnodes, phase, total, copied, cancelledAt } = resize;
+    const progress = { vnodes, phase, moved: partitionsMoved(resize), total, copied, failures };
+    return { ring, resize: cancelledAt === undefined ? progress : { ...progress, cancelled: true } };
   }
 
   /** Starts a resize, or with `dryRun` only plans it. For a deleted space, this is what puts the name to use again. */
@@ -117,8 +135,9 @@ export class Coordinator {
       return { from: 0, to: size, partitions: 0, moves: [] };
     }
     const { ring, resize, extent } = stored;
+    if (resize?.cancelledAt !== undefined) fail('conflict', 'A cancelled resize is tidying up. Try again shortly.');
     if (resize && resize.vnodes !== size)
-      fail('conflict', `A resize to ${resize.vnodes} vnodes is under way. Wait for it.`);
+      fail('conflict', `A resize to ${resize.vnodes} vnodes is under way. Wait for it, or cancel it.`);
     const moves = resize?.transfers ?? planResize(ring.owners, size);
     const total = partitionCount(moves);
     if (!dryRun && !resize && total > 0) {
@@ -137,10 +156,26 @@ export class Coordinator {
     return { from: vnodesOf(ring).length, to: size, partitions: total, moves };
   }
 
+  /** Ends a resize early. What earlier waves have moved stays moved. Calling again does no harm. */
+  cancel(space: string): ResizeProgress {
+    const state = this.#existing(space);
+    const { ring, resize } = state;
+    if (!resize) fail('conflict', 'No resize is under way.');
+    if (resize.cancelledAt === undefined) {
+      if (partitionsMoved(resize) === resize.total) {
+        fail('conflict', 'It is too late to cancel: every partition has moved. Wait for the end, then resize back.');
+      }
+      this.#host.save({ ...state, ...cancelResize(ring, resize), failures: 0 });
+      this.#abandon?.();
+    }
+    this.#host.wake(0);
+    return this.status(space).resize as ResizeProgress;
+  }
+
   /** Deletes the space. Says whether every vnode has been erased; calling again is how to find out. */
   erase(space: string): boolean {
     let state = this.#load() ?? this.#create(space, this.#defaultSize);
-    if (state.resize) fail('conflict', 'A resize is under way. Wait for it, then delete the space.');
+    if (state.resize) fail('conflict', 'A resize is under way. Wait for it or cancel it, then delete the space.');
     if (state.erased === undefined) {
       state = { ...state, erased: 0 };
       this.#host.save(state);
@@ -153,11 +188,21 @@ export class Coordinator {
   async alarm(): Promise<void> {
     for (let steps = 0; ; steps++) {
       const state = this.#load();
-      if (!state || !(state.resize || isErasing(state))) return;
+      if (!state || !hasJob(state)) return;
       if (steps === STEPS_PER_ALARM) return this.#host.wake(0);
+      // A step may hang on the very vnode that the resize is cancelled for. Its late calls name an old ring.
+      let isAbandoned = false;
+      const abandoned = new Promise<RingState>((resolve) => {
+        this.#abandon = () => {
+          isAbandoned = true;
+          resolve(state);
+        };
+      });
       try {
-        this.#host.save({ ...(await this.#step(state)), failures: 0 });
+        const next = await Promise.race([this.#step(state), abandoned]);
+        if (!isAbandoned) this.#host.save({ ...next, failures: 0 });
       } catch (error) {
+        if (isAbandoned) continue;
         this.#host.log('ring_step_failed', { space: state.space, phase: state.resize?.phase, ...traceOf(error) });
         const resize = error instanceof Moved && state.resize ? rewound(state.resize) : state.resize;
         this.#host.save({ ...state, resize, failures: state.failures + 1 });
@@ -201,7 +246,8 @@ export class Coordinator {
   #create(space: string, size: number, deleted?: RingState): RingState {
     const extent = deleted?.extent ?? 0;
     const ring = { id: ringId(this.#host.token(8), deleted?.ring), version: 1, owners: initialOwners(size) };
-    const state = { format: RING_FORMAT, space, ring, extent: Math.max(size, extent), failures: 0 };
+    const origin = this.#host.origin?.(space, deleted);
+    const state = { format: RING_FORMAT, ...origin, space, ring, extent: Math.max(size, extent), failures: 0 };
     this.#host.save(state);
     return state;
   }
@@ -209,18 +255,5 @@ export class Coordinator {
 
 /** A vnode that no longer knows the ring has been restored or wiped, so its part has to be done again. */
 function rewound(resize: Resize): Resize {
-  const published = resize.phase === 'open' || resize.phase === 'discard';
-  return { ...resize, phase: published ? 'open' : 'prepare', progress: {}, finished: [] };
+  return { ...resize, phase: isPublished(resize) ? 'open' : 'prepare', progress: {}, finished: [] };
 }
-
-/** What the Worker may ask of the Ring. */
-export function ringCalls(coordinator: Coordinator): Pick<Coordinator, 'table' | 'status' | 'resize' | 'erase'> {
-  return {
-    table: (space) => coordinator.table(space),
-    status: (space) => coordinator.status(space),
-    resize: (space, size, dryRun) => coordinator.resize(space, size, dryRun),
-    erase: (space) => coordinator.erase(space),
-  };
-}
-
-export type RingCalls = ReturnType<typeof ringCalls>;

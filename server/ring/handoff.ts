@@ -9,6 +9,9 @@
  * - discard: the sources delete what has moved.
  *
  * Every step can be repeated, so after a crash the one that was under way just runs again.
+ *
+ * To cancel before the point of no return is to finish the wave backwards: the next ring has the same owners, `open`
+ * lifts the fences, and `discard` runs on the targets.
  */
 
 import type { RingTable } from '../../sdk/protocol/ring.ts';
@@ -16,7 +19,7 @@ import { inTurn } from '../core/in-turn.ts';
 import type { Remote } from '../core/remote.ts';
 import { CARGO_FORMAT, type Progress, shareOf } from '../vnode/calls/handoff.ts';
 import type { VnodeCalls } from '../vnode/calls/index.ts';
-import { afterTransfers, type Transfer } from './plan.ts';
+import { afterTransfers, partitionCount, type Transfer } from './plan.ts';
 
 export type Phase = 'prepare' | 'copy' | 'fence' | 'drain' | 'open' | 'discard';
 
@@ -33,6 +36,8 @@ export interface Resize {
   readonly progress: Readonly<Record<number, Progress>>;
   /** The sources that are through this phase. */
   readonly finished: readonly number[];
+  /** Set once it is cancelled, to the partitions that stay moved. `transfers` is then only what has to be tidied. */
+  readonly cancelledAt?: number | undefined;
 }
 
 /** Bounds the calls of one step, and with them the pause. */
@@ -41,6 +46,25 @@ const START: Progress = { change: 0, memo: 0 };
 
 export function currentWave(resize: Resize): readonly Transfer[] {
   return resize.transfers.slice(0, WAVE_TRANSFERS);
+}
+
+export const isPublished = ({ phase }: Resize): boolean => phase === 'open' || phase === 'discard';
+
+export function partitionsMoved(resize: Resize): number {
+  const pending = resize.transfers.slice(isPublished(resize) ? WAVE_TRANSFERS : 0);
+  return resize.cancelledAt ?? resize.total - partitionCount(pending);
+}
+
+/** Drops the waves to come, and turns the present one back unless its ring has been stored. */
+export function cancelResize(ring: RingTable, resize: Resize): { ring: RingTable; resize: Resize } {
+  const wave = currentWave(resize);
+  const cancelled = { ...resize, transfers: wave, cancelledAt: partitionsMoved(resize) };
+  if (isPublished(resize)) return { ring, resize: cancelled };
+  const transfers = wave.map(({ from, to, partitions }) => ({ from: to, to: from, partitions }));
+  return {
+    ring: { ...ring, version: ring.version + 1 },
+    resize: { ...cancelled, transfers, phase: 'open', progress: {}, finished: [] },
+  };
 }
 
 /** Takes one step. The result has to be stored before the next; it has no `resize` once the plan is done. */
@@ -56,8 +80,16 @@ export async function stepResize(
   const targets = [...new Set(wave.map((transfer) => transfer.to))];
   const from = (source: number): Transfer[] => wave.filter((transfer) => transfer.from === source);
   const leaving = (source: number): number[] => from(source).flatMap((transfer) => transfer.partitions);
-  const install = (indexes: number[]): Promise<unknown> =>
-    inTurn(indexes, (index) => vnode(index).install(space, index, ring));
+  // One vnode that is out of reach must not keep the others paused.
+  async function install(indexes: number[]): Promise<void> {
+    const errors: unknown[] = [];
+    await inTurn(indexes, (index) =>
+      vnode(index)
+        .install(space, index, ring)
+        .catch((error: unknown) => errors.push(error)),
+    );
+    if (errors.length > 0) throw errors[0];
+  }
   let { copied } = resize;
   const progress = { ...resize.progress };
   const finished = [...resize.finished];

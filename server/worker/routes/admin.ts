@@ -1,4 +1,4 @@
-/** The ring's own admin routes: its state, resizing it, pinging its vnodes, and deleting its space. */
+/** The ring's own admin routes: its state, resizing it and cancelling that, pinging its vnodes, and deleting its space. */
 
 import { Hono } from 'hono';
 import { fail } from '../../../sdk/base/errors.ts';
@@ -40,7 +40,7 @@ function arcsOf({ owners }: RingTable): { vnode: number; start: number; length: 
 
 async function describeRing(space: Space, withCounts: boolean): Promise<object> {
   const loads = withCounts ? await countAll(space) : undefined;
-  const { ring, resize } = await space.ring.status(space.name);
+  const { ring, resize, site, autoscale } = await space.ring.status(space.name);
   const vnodes = vnodesOf(ring).map((index) => {
     const own = loads?.filter(([partition]) => ring.owners[partition] === index);
     return {
@@ -51,7 +51,8 @@ async function describeRing(space: Space, withCounts: boolean): Promise<object> 
       bytes: own?.reduce((all, [, , bytes]) => all + bytes, 0),
     };
   });
-  return { version: ring.version, state: resize ? 'moving' : 'stable', vnodes, arcs: arcsOf(ring), resize };
+  const state = resize ? 'moving' : 'stable';
+  return { version: ring.version, state, vnodes, arcs: arcsOf(ring), resize, placement: site, autoscale };
 }
 
 /** Strict, because a misspelt `dryRun` would start a real resize. */
@@ -90,8 +91,13 @@ export function ringRoutes(): SpaceRoutes {
       const { space } = c.var;
       const { vnodes, dryRun } = parseResize(await c.req.json().catch(() => undefined));
       const plan = await space.ring.resize(space.name, vnodes, dryRun);
+      space.expire();
       const moves = plan.moves.map(({ from, to, partitions }) => ({ from, to, partitions: partitions.length }));
       return c.json({ ...plan, moves }, dryRun ? 200 : 202);
+    })
+    .post('/admin/ring/cancel', async (c) => {
+      const { space } = c.var;
+      return c.json({ resize: await space.ring.cancel(space.name) }, 202);
     })
     .get('/admin/ping', async (c) => {
       const from = c.req.query('from') ?? '0';
@@ -105,6 +111,7 @@ export function ringRoutes(): SpaceRoutes {
     .delete('/admin/space', async (c) => {
       const { space } = c.var;
       const done = await space.ring.erase(space.name);
+      space.expire();
       return c.json({ state: done ? 'deleted' : 'deleting' }, done ? 200 : 202);
     });
 }
