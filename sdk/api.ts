@@ -50,6 +50,15 @@ export interface Follow {
   stop(): void;
 }
 
+export interface TransactOptions {
+  /** Lets it write to several groups, each of which the server decides apart. */
+  readonly acrossGroups?: boolean | undefined;
+  /** `false` keeps it out of the history. A string joins it to a step of that name that is under a second old. */
+  readonly undo?: boolean | string | undefined;
+}
+
+type Synchronous<T> = T extends PromiseLike<unknown> ? 'A transaction must be synchronous' : unknown;
+
 export interface Database<S extends Schema = Schema> {
   /** Frozen, and the same object until it changes. */
   readonly status: Status;
@@ -58,8 +67,8 @@ export interface Database<S extends Schema = Schema> {
   readonly canUndo: boolean;
   readonly canRedo: boolean;
   collection<Name extends keyof S & string>(name: Name): Collection<S[Name]['fields']>;
-  /** Atomic, here and on the server. With `acrossGroups`, the server decides each group apart. */
-  transact(work: () => unknown, options?: { readonly acrossGroups?: boolean }): Commit;
+  /** Atomic, here and on the server. `work` cannot be async. */
+  transact<T>(work: () => T & Synchronous<T>, options?: TransactOptions): Commit;
   /** Resolves when the outbox is empty and all that the server held at the call has arrived. */
   synced(): Promise<void>;
   /** Returns the function that removes the listener. */
@@ -75,7 +84,7 @@ export interface Database<S extends Schema = Schema> {
   resume(): void;
   /** Asks `token` again, for every tab. Resolves when the sockets use its answer, or at once when offline. */
   refreshAuth(): Promise<void>;
-  /** Takes back this tab's latest transaction that can be. Returns undefined if there is none. */
+  /** Takes back this tab's latest step that can be. Returns undefined if there is none. */
   undo(): Commit | undefined;
   redo(): Commit | undefined;
   topic<Message = unknown, State = unknown>(name: string): Topic<Message, State>;

@@ -4,19 +4,21 @@ import type { Database, DbEvents, Status } from './api.ts';
 import { type Deferred, deferred } from './base/deferred.ts';
 import { fail, RingsyncError } from './base/errors.ts';
 import { Listeners } from './base/listeners.ts';
+import { suggest } from './base/nearest.ts';
+import { checkOptions, refuse, warn } from './base/options.ts';
 import type { Platform } from './base/platform.ts';
+import { refuseAsync } from './crdt/edit.ts';
 import { equal, getKey } from './crdt/values.ts';
 import { ownerOf } from './protocol/ring.ts';
-import type { ScopeKey } from './protocol/scope.ts';
+import { type Scope, type ScopeKey, scopeKey } from './protocol/scope.ts';
 import { type Collection, createCollection, databaseOf } from './replica/collection.ts';
 import { dismissEvent, forgetEvent } from './replica/log/events.ts';
 import { isLoaded } from './replica/log/holdings.ts';
 import type { Journal } from './replica/log/journal.ts';
 import { exportReplica, listRejected } from './replica/read/kept.ts';
 import { Reader } from './replica/read/reader.ts';
-import { checkScope, refuse } from './replica/write/options.ts';
-import { type Commit, Handle, type Transaction } from './replica/write/transaction.ts';
-import { UndoHistory } from './replica/write/undo.ts';
+import { type Commit, commitOf } from './replica/write/transaction.ts';
+import { type Step, UndoHistory } from './replica/write/undo.ts';
 import { Writer } from './replica/write/writer.ts';
 import { collectionOf, type Schema } from './schema/schema.ts';
 import { DESTROYED, type Log } from './storage/port.ts';
@@ -42,6 +44,14 @@ export interface Running {
   gone(reason: RingsyncError): void;
 }
 
+export function checkScope(schema: Schema, scope: Scope, say = warn): ScopeKey {
+  if (typeof scope !== 'object' || !scope || Array.isArray(scope)) say("A scope is an object, such as { group: 'a' }.");
+  const remedy = ' A whole collection or group is synced: divide documents into groups, and filter with a query.';
+  checkOptions('A scope', scope, ['collection', 'group'], say, remedy);
+  if (scope.collection !== undefined) collectionOf(schema, scope.collection);
+  return scopeKey(scope);
+}
+
 export function createDatabase(parts: Parts): Running {
   const { schema, space, platform, log, journal } = parts;
   const { state } = journal;
@@ -54,22 +64,21 @@ export function createDatabase(parts: Parts): Running {
   };
   const readers = new Map<string, Reader>();
   const collections = new Map<string, Collection>();
-  const history = new UndoHistory(schema);
-  const writer = new Writer(journal, platform, (transaction, steps) => {
-    history.record(transaction, steps);
-    notify();
-  });
+  const history = new UndoHistory(schema, platform.now);
+  const writer = new Writer(journal, platform, (ended) => notify(history.record(ended)));
   /** Errors wait for `notify`, so that a listener finds the rollback done. */
   const errors: RingsyncError[] = [];
   const report = (error: RingsyncError): void => {
     errors.push(error);
-    queueMicrotask(notify);
+    queueMicrotask(() => notify());
   };
   const sync = new SyncClient({ ...parts, id: writer.id, changed: () => notify(), error: report });
+  journal.isOffline = () => sync.connection === 'offline';
 
   let status: Status = Object.freeze({ connection: sync.connection, pending: journal.pending, caughtUp: false });
   let announced = status;
-  let { rejections, resets, loadings } = state;
+  let { resets, loadings } = state;
+  let refusalsVersion = state.refusals.version;
   let loaded = new Map(state.meta.loaded);
   let rejected = listRejected(schema, journal);
   let drained: Deferred | undefined;
@@ -88,10 +97,11 @@ export function createDatabase(parts: Parts): Running {
   }
 
   /** A listener that writes is heard in a further round, so that nobody gets values out of order. */
-  function notify(): void {
+  function notify(cause: Step | null = null): void {
     mustRepeat = true;
     if (isNotifying || writer.inTransaction) return;
     isNotifying = true;
+    history.cause = cause;
     try {
       while (mustRepeat) {
         mustRepeat = false;
@@ -99,13 +109,14 @@ export function createDatabase(parts: Parts): Running {
       }
     } finally {
       isNotifying = false;
+      history.cause = undefined;
     }
   }
 
   function announce(): void {
-    const hasNewRejections = rejections !== state.rejections;
+    const hasNewRejections = refusalsVersion !== state.refusals.version;
     if (hasNewRejections) {
-      rejections = state.rejections;
+      refusalsVersion = state.refusals.version;
       rejected = listRejected(schema, journal);
     }
     for (const table of state.tables.values()) {
@@ -149,11 +160,14 @@ export function createDatabase(parts: Parts): Running {
     report(error);
     queueMicrotask(() => journal.closed && end(error));
   });
-  state.answered.add((_, error) => error && errors.push(error));
+  state.answered.add((_, error) => error && error !== errors.at(-1) && errors.push(error));
   notify();
 
   const isDestroyed = (): boolean => journal.closed?.message === DESTROYED;
-  const commitOf = (transaction: Transaction | undefined): Commit | undefined => transaction && new Handle(transaction);
+  function travel(from: Step[], to: Step[]): Commit | undefined {
+    const transaction = history.travel(writer, from, to);
+    return transaction && commitOf(transaction);
+  }
 
   const db: Database = {
     get status() {
@@ -179,7 +193,15 @@ export function createDatabase(parts: Parts): Running {
       }
       return collections.get(name) as Collection;
     },
-    transact: (work, options) => new Handle(writer.transact(() => work(), options?.acrossGroups)),
+    transact(work, options) {
+      refuseAsync(work);
+      checkOptions('transact', options, ['acrossGroups', 'undo']);
+      const undo = options?.undo;
+      if (undo !== undefined && typeof undo !== 'boolean' && typeof undo !== 'string') {
+        refuse('`undo` takes false, or a string that names the step.');
+      }
+      return commitOf(writer.transact(() => work(), options?.acrossGroups, undo));
+    },
     async synced() {
       await sync.catchUp();
       if (journal.pending === 0) return;
@@ -189,7 +211,8 @@ export function createDatabase(parts: Parts): Running {
       await promise;
     },
     on(event, listener) {
-      if (!getKey<unknown>(events, event)) fail('invalid_value', `There is no event "${event}".`);
+      if (!getKey<unknown>(events, event))
+        fail('invalid_value', `There is no event "${event}".${suggest(`${event}`, Object.keys(events))}`);
       if (events.status.size === 0) announced = currentStatus();
       return events[event].add(listener);
     },
@@ -215,8 +238,8 @@ export function createDatabase(parts: Parts): Running {
     pause: () => sync.tabs?.setPaused(true),
     resume: () => sync.resume(),
     refreshAuth: () => sync.refreshAuth(),
-    undo: () => commitOf(history.travel(writer, history.undoable, history.redoable)),
-    redo: () => commitOf(history.travel(writer, history.redoable, history.undoable)),
+    undo: () => travel(history.undoable, history.redoable),
+    redo: () => travel(history.redoable, history.undoable),
     topic: <Message, State>(name: string) => sync.topics.get(name) as Topic<Message, State>,
     rejected: () => rejected,
     async dismissRejected() {
@@ -234,7 +257,9 @@ export function createDatabase(parts: Parts): Running {
       closing ??= journal.flush().then(finish, finish);
       return closing;
     },
-    async destroy({ force = false } = {}) {
+    async destroy(options = {}) {
+      checkOptions('destroy', options, ['force']);
+      const { force } = options;
       // Only a deletion that failed is tried again.
       if (isDestroyed()) return destroying?.catch(() => log.destroy());
       if (closing) fail('closed', 'The database is closed. Open it again to destroy it.');

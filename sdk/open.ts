@@ -3,13 +3,13 @@
 import type { Database, DbOptions } from './api.ts';
 import { fail, type RingsyncError } from './base/errors.ts';
 import { checkLimit, checkName, MAX_ID_BYTES, MAX_SCOPES } from './base/limits.ts';
+import { checkOptions } from './base/options.ts';
 import { type Platform, realPlatform } from './base/platform.ts';
 import { isRecord } from './crdt/values.ts';
-import { createDatabase, type Running } from './database.ts';
+import { checkScope, createDatabase, type Running } from './database.ts';
 import type { Scope } from './protocol/scope.ts';
 import { identityEvent } from './replica/log/events.ts';
 import { Journal, LOG_GREW } from './replica/log/journal.ts';
-import { checkOptions, checkScope } from './replica/write/options.ts';
 import { defineSchema, type Schema } from './schema/schema.ts';
 import { indexedDbStorage } from './storage/indexeddb.ts';
 import { Endpoint } from './sync/endpoint.ts';

@@ -92,6 +92,7 @@ export class Edit {
   /** Calls the user's function with a draft, which is dead once that returns. */
   perform<Draft>(change: (draft: Draft) => unknown, draft: Draft): void {
     try {
+      refuseAsync(change);
       checkSynchronous(change(draft));
     } finally {
       this.#open = false;
@@ -137,11 +138,20 @@ export class Edit {
   }
 }
 
+const mustBeSynchronous = (): never =>
+  fail('invalid_value', 'A change must be synchronous. Await what it needs first.');
+
+/** Once called, an async function could not be stopped, and what it wrote after an `await` would land alone. */
+export function refuseAsync(work: unknown): void {
+  if ((work as { [Symbol.toStringTag]?: string } | undefined)?.[Symbol.toStringTag]) mustBeSynchronous();
+}
+
 export function checkSynchronous(result: unknown): void {
-  if (result instanceof Promise) {
+  const promise = result as PromiseLike<unknown> | undefined;
+  if (typeof promise?.then === 'function') {
     // It goes on running and will fail on its dead draft; the error below is the one to report.
-    result.catch(() => {});
-    fail('invalid_value', 'A change must be synchronous. Await what it needs first.');
+    promise.then(undefined, () => {});
+    mustBeSynchronous();
   }
 }
 

@@ -18,6 +18,13 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
+// Not `instanceof`, which fails for values from another realm, such as a frame or jsdom.
+const isOfKind = (value: unknown, kind: string): boolean => Object.prototype.toString.call(value) === kind;
+export const isBytes = (value: unknown): value is Uint8Array =>
+  ArrayBuffer.isView(value) && isOfKind(value, '[object Uint8Array]');
+export const isDate = (value: unknown): value is Date =>
+  value instanceof Date || (typeof value === 'object' && isOfKind(value, '[object Date]'));
+
 /** Sets an own property even where plain assignment would change the prototype. */
 export function setKey<T>(record: Record<string, T>, key: string, value: T): void {
   if (key !== '__proto__') record[key] = value;
@@ -55,8 +62,8 @@ function packValue(out: Packer, value: unknown, path: string, parents: unknown[]
     parents.pop();
     // Shared references can stand for more items than memory holds, so do not wait for the end to check.
     if (out.length > MAX_VALUE_BYTES) checkLimit(describe(path), out.length, MAX_VALUE_BYTES);
-  } else if (value instanceof Uint8Array) out.put(value);
-  else if (value instanceof Date && !Number.isNaN(value.getTime())) out.put(DATE).put(value.getTime());
+  } else if (isBytes(value)) out.put(value);
+  else if (isDate(value) && !Number.isNaN(value.getTime())) out.put(DATE).put(value.getTime());
   else (typeof value === 'number' ? out.put(NUMBER) : out).put(scalar(value, path));
 }
 
@@ -100,16 +107,15 @@ export function fromAtom(atom: Atom): unknown {
 export function equal(a: unknown, b: unknown): boolean {
   if (a === b || Object.is(a, b)) return true;
   if (typeof a !== 'object' || typeof b !== 'object' || !a || !b) return false;
-  if (a instanceof Date) return b instanceof Date && Object.is(+a, +b);
-  if (Array.isArray(a) || a instanceof Uint8Array) {
+  if (Array.isArray(a) || isBytes(a)) {
     const other = b as ArrayLike<unknown>;
-    if (!(Array.isArray(a) ? Array.isArray(b) : b instanceof Uint8Array) || a.length !== other.length) return false;
+    if (!(Array.isArray(a) ? Array.isArray(b) : isBytes(b)) || a.length !== other.length) return false;
     for (let index = 0; index < a.length; index++) {
       if (a[index] !== other[index] && !equal(a[index], other[index])) return false;
     }
     return true;
   }
-  return isRecord(a) && isRecord(b) && equalRecords(a, b);
+  return isRecord(a) ? isRecord(b) && equalRecords(a, b) : isDate(a) && isDate(b) && Object.is(+a, +b);
 }
 
 function equalRecords(a: Record<string, unknown>, b: Record<string, unknown>): boolean {

@@ -1,5 +1,6 @@
 import { fail } from '../base/errors.ts';
 import { checkId } from '../base/limits.ts';
+import { checkOptions, refuse } from '../base/options.ts';
 import type { Cancel } from '../base/platform.ts';
 import { EMPTY, exists } from '../crdt/document.ts';
 import type { Fields } from '../crdt/field.ts';
@@ -17,8 +18,14 @@ import {
 import type { Document } from '../schema/schema.ts';
 import { createQuery, type Query, type QueryOptions } from './read/query.ts';
 import type { Reader } from './read/reader.ts';
-import { WriteHandle, type WriteResult } from './write/transaction.ts';
+import { resultOf, type WriteResult } from './write/transaction.ts';
+import { withoutUnchanged } from './write/unchanged.ts';
 import type { Changer, Writer } from './write/writer.ts';
+
+export interface UpdateOptions {
+  /** Leaves out a patch's fields that read the same and have no conflict, unless the document has pending writes. */
+  readonly skipUnchanged?: boolean | undefined;
+}
 
 /** Reads and writes are synchronous. A write that throws changes nothing. */
 export interface Collection<F extends Fields = Fields> {
@@ -32,7 +39,7 @@ export interface Collection<F extends Fields = Fields> {
   /** Creates or replaces. Fields that are left out go back to their defaults. */
   put(id: string, values: Values<F>): WriteResult;
   /** Throws `not_found` if there is no such document, and loses to a concurrent delete. */
-  update(id: string, change: Change<F>): WriteResult;
+  update(id: string, change: Change<F>, options?: UpdateOptions): WriteResult;
   /** Like `update`, but creates the document if need be and survives a concurrent delete. */
   upsert(id: string, change: Change<F>): WriteResult;
   delete(id: string): WriteResult;
@@ -55,24 +62,32 @@ export function createCollection(reader: Reader, writer: Writer): Collection {
   const { table, schema } = reader;
   reader.inTransaction = () => writer.inTransaction;
   const everything = createQuery(reader);
-  const write = (id: string, change: Changer): WriteResult =>
-    new WriteHandle(writer.write(table, checkId(id), change), id);
+  const write = (id: string, change: Changer): WriteResult => resultOf(writer.write(table, checkId(id), change), id);
   const put = (id: string, values: unknown): WriteResult =>
     write(id, (edit) => replaceDocument(schema, edit, id, values));
   return {
     name: table.name,
     get: (id) => reader.get(id),
     all: everything.get,
-    insert: (values = {}, { group } = {}) =>
-      put((group === undefined ? '' : `${checkGroup(group)}/`) + writer.newId(), values),
+    insert(values = {}, options = {}) {
+      checkOptions('insert', options, ['group']);
+      const { group } = options;
+      return put((group === undefined ? '' : `${checkGroup(group)}/`) + writer.newId(), values);
+    },
     put,
-    update: (id, change) =>
+    update: (id, change, options) =>
       write(id, (edit, view) => {
         if (!exists(view)) fail('not_found', `"${table.name}" has no document "${id}". Use upsert to create it.`);
-        changeDocument(schema, edit, change);
+        checkOptions('update', options, ['skipUnchanged']);
+        const skips = options?.skipUnchanged;
+        if (skips && typeof change === 'function') refuse('`skipUnchanged` takes a patch, not a function.');
+        // A pending write may yet be refused, and then the field would not read the same.
+        const isSettled = skips && !table.slots.get(id)?.pending.length;
+        changeDocument(schema, edit, isSettled ? withoutUnchanged(schema, edit.author, view, change) : change);
       }),
-    upsert: (id, change) =>
+    upsert: (id, change, options?: unknown) =>
       write(id, (edit) => {
+        checkOptions('upsert', options, []);
         createDocument(edit);
         changeDocument(schema, edit, change);
       }),

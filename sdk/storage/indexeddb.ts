@@ -1,4 +1,5 @@
 import type { IDBPDatabase, IDBPTransaction } from 'idb';
+import { checkOptions } from '../base/options.ts';
 import { Connection, STORE } from './connection.ts';
 import { DESTROYED, type Log, type LogRecord, type Storage } from './port.ts';
 
@@ -59,7 +60,9 @@ function webLock(name: string): Log['lock'] {
   };
 }
 
-export function indexedDbStorage({ prefix = 'ringsync', durability = 'default' }: IndexedDbOptions = {}): Storage {
+export function indexedDbStorage(options: IndexedDbOptions = {}): Storage {
+  checkOptions('indexedDbStorage', options, ['prefix', 'durability']);
+  const { prefix = 'ringsync', durability = 'default' } = options;
   const begin = (db: IDBPDatabase): Transaction => {
     const transaction = db.transaction(STORE, 'readwrite', { durability });
     transaction.done.catch(() => {});

@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { memoryStorage } from '../../sdk/index.ts';
+import { faultyNetwork } from '../support/client/network.ts';
 import { annAndBob } from '../support/server/catalogue-devices.ts';
 import { startWorker } from '../support/server/workerd.ts';
 
@@ -135,20 +136,20 @@ test('irreversible and rejected writes are skipped', async () => {
   expect(bob.read()).toEqual({ ...before, votes: 0 });
 });
 
-test.each(['unsaved', 'saved', 'reloaded'])(
-  'the undo and redo of a pending write that is then rejected are rejected too (%s)',
-  async (stage) => {
+test.each([false, true])(
+  'the undo and redo of a sent write that is then rejected are rejected too (reloaded: %s)',
+  async (reloads) => {
     const { bob, device } = await annAndBob(server, { votes: 1 });
-    const storage = memoryStorage();
-    let cat = await device({ storage });
+    const [storage, network] = [memoryStorage(), faultyNetwork()];
+    let cat = await device({ storage, WebSocket: network.WebSocket });
     await cat.db.synced();
-    cat.db.pause();
-    const refused = cat.edit((thing) => [thing.title.set('forbidden'), thing.votes.increment(10)]);
-    if (stage !== 'unsaved') await refused.saved;
-    for (const travel of ['undo', 'redo', 'undo']) cat.db[travel]();
+    network.isAlive = () => false;
+    await cat.edit((thing) => [thing.title.set('forbidden'), thing.votes.increment(10)]).saved;
+    for (const travel of ['undo', 'redo', 'undo']) await cat.db[travel]().saved;
     cat.edit(vote(100));
-    if (stage === 'reloaded') cat = await cat.db.close().then(() => device({ storage }));
-    cat.db.resume();
+    network.isAlive = () => true;
+    network.cut();
+    if (reloads) cat = await cat.db.close().then(() => device({ storage }));
     for (const { db } of [cat, bob]) await db.synced();
     expect([cat.read().votes, bob.read().votes]).toEqual([101, 101]);
     expect(cat.db.rejected().map(({ code }) => code)).toEqual(['forbidden', 'conflict', 'conflict', 'conflict']);

@@ -9,7 +9,7 @@
 import { type Entries, has, under } from '../document.ts';
 import { BaseDraft, checkKey, expect, type Field } from '../field.ts';
 import { failAt, keyAt, segment } from '../path.ts';
-import { amountOf, checkInteger } from './counter.ts';
+import { amountOf, checkInteger, removes } from './counter.ts';
 
 export type BoundedField = Field<number, BoundedDraft, number, 'bounded'>;
 
@@ -131,6 +131,8 @@ export function bounded(): BoundedField {
     revert(edit, path, before, after) {
       const difference = total(before, path) - total(after, path);
       if (difference) shift(this.draft(edit, path), difference);
+      // As for a counter, this has the vnode put back what was removed only once.
+      if (difference > 0 && edit.restored && removes(before, after, path)) this.draft(edit, path).increment(0);
     },
   };
 }

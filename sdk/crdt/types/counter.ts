@@ -5,7 +5,9 @@
  * Cost: one entry per replica that has ever added, which stays as a small mark after a reset or removal.
  */
 
-import { at, type Entries, type Entry, find, has } from '../document.ts';
+import { counterAt } from '../apply.ts';
+import { at, type Entries, type Entry, find, has, isFolded } from '../document.ts';
+import type { Edit } from '../edit.ts';
 import { BaseDraft, breaks, expect, type Field } from '../field.ts';
 import { COUNTER, failAt } from '../path.ts';
 
@@ -46,6 +48,41 @@ export class CounterDraft extends BaseDraft<number, CounterField<unknown>> {
   }
 }
 
+/** Whether the change from `before` to `after` removed any of the tallies under `path`. */
+export function removes(before: Entries, after: Entries, path: string): boolean {
+  const isCut = (item: Entry): boolean =>
+    find(after, item.path, item.dot.replica)?.cleared?.stamp !== item.cleared?.stamp;
+  return at(before, path, true).some(isCut);
+}
+
+/**
+ * Takes a change back. An addition of 0, which every release accepts, tells the vnode what the amount is for. Before
+ * it: this takes back the author's own addition, unless a reset has already. After it: this puts back what was
+ * removed, unless another undo has already.
+ */
+function addBack(draft: CounterDraft, amount: number, edit: Edit, path: string, before: Entries, after: Entries): void {
+  const { author, confirmed, restored } = edit;
+  const [then, now] = [after, edit.entries].map((entries) => find(entries, path, author.replica));
+  const isRemoval = removes(before, after, path);
+  if (!restored) {
+    // To repeat a reset is to reset: a subtraction would go below zero beside another one.
+    const isReset = !has(before, path) && at(after, path).some(({ dot }) => dot.replica !== author.replica);
+    if (isReset && draft.value === -amount) draft.reset();
+    else draft.increment(amount);
+  } else if (then && amountOf(then) && !isRemoval) {
+    const since = Math.max(then.dot.stamp, restored.get(path) ?? 0);
+    // A tally that the vnode has folded away still counts.
+    const isHidden = isFolded(confirmed) && !counterAt(confirmed, path, author.replica);
+    if (now?.cleared ? now.cleared.stamp >= since : !isHidden) return;
+    if (since === then.dot.stamp) draft.increment(0);
+    draft.increment(amount);
+  } else {
+    restored.set(path, author.stamp);
+    draft.increment(amount);
+    if (isRemoval) draft.increment(0);
+  }
+}
+
 export function counter(options: { readonly growOnly: true }): CounterField<Omit<CounterDraft, 'decrement' | 'reset'>>;
 export function counter(options?: { readonly growOnly?: boolean }): CounterField;
 export function counter({ growOnly = false } = {}): CounterField {
@@ -67,10 +104,7 @@ export function counter({ growOnly = false } = {}): CounterField {
     },
     revert(edit, path, before, after) {
       const difference = sum(before, path) - sum(after, path);
-      const [then, now] = [after, edit.entries].map((entries) => find(entries, path + COUNTER, edit.author.replica));
-      // What another replica has reset or removed since is gone already.
-      const gone = amountOf(then) && !amountOf(now) && now?.cleared?.stamp !== then?.cleared?.stamp;
-      if (difference && !gone) this.draft(edit, path).increment(difference);
+      if (difference) addBack(this.draft(edit, path), difference, edit, path + COUNTER, before, after);
     },
   };
 }

@@ -6,7 +6,7 @@ import {
   type ConfirmedDoc,
   encodeDocuments,
   encodeMeta,
-  encodeRejections,
+  encodeRefusals,
   encodeSetAside,
   encodeWrites,
   inPages,
@@ -35,7 +35,7 @@ function capture(state: State): { parts: Uint8Array[]; rest: (() => Uint8Array)[
   }
   const batches = state.outbox.all().map((batch) => ({ ...batch }));
   return {
-    parts: [encodeMeta(state.meta), encodeSetAside(state.setAside), encodeRejections(state.rejections)],
+    parts: [encodeMeta(state.meta), encodeSetAside(state.setAside), encodeRefusals(state.refusals)],
     rest: [...pages(documents, encodeDocuments), ...pages(batches, encodeWrites)],
   };
 }

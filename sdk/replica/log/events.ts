@@ -1,18 +1,24 @@
 /** The parts of a log record: how each is encoded, and what it does to the state. */
 
 import { fail } from '../../base/errors.ts';
+import { MAX_VNODES } from '../../base/limits.ts';
+import type { Atom } from '../../crdt/document.ts';
 import { isFolded } from '../../crdt/document.ts';
-import { packDoc, unpackDoc } from '../../crdt/encoding.ts';
+import { unpackDoc } from '../../crdt/encoding.ts';
 import { malformed, Packer, Unpacker } from '../../crdt/pack.ts';
 import { type Batch, firstWrite, packBatch, unpackBatch } from '../../protocol/batch.ts';
-import { unpackErrorCode } from '../../protocol/items.ts';
-import { decodeReply, type Reply } from '../../protocol/replies.ts';
+import { OWN, REJECTED } from '../../protocol/items.ts';
+import { CHANGES, decodeReply, type Reply, WELCOME } from '../../protocol/replies.ts';
+import { PARTITIONS } from '../../protocol/ring.ts';
 import type { ScopeKey } from '../../protocol/scope.ts';
 import { forget } from './holdings.ts';
 import { applyReply } from './incoming.ts';
 import { type Meta, packMeta, unpackMeta } from './meta.ts';
 import type { PendingBatch } from './pending.ts';
-import type { KeptDoc, Rejection, State } from './state.ts';
+import type { KeptDoc, Refusals } from './refusals.ts';
+import { packKept, packRefusals, repeatsMuch, unpackKept, unpackRefusals } from './refusals-packing.ts';
+import type { State } from './state.ts';
+import { DROPPED } from './table.ts';
 
 /**
  * Each event has the lowest format that holds it, so a tab of release 1 goes on working beside this one for as long
@@ -34,6 +40,8 @@ const REJECTIONS = 8;
 const FORGET = 9;
 
 const PAGE_ITEMS = 500;
+/** No vnode has this number. Frames from it are written only for tabs of release 1 to read. */
+const NOWHERE = MAX_VNODES;
 
 export interface LogEvent {
   readonly bytes: Uint8Array;
@@ -68,7 +76,7 @@ export function encodeWrites(batches: readonly Pick<PendingBatch, keyof Batch | 
 }
 
 function foldFrame(state: State, generation: number, vnode: number, reply: () => Reply): void {
-  if (generation === state.meta.generation) applyReply(state, vnode, reply());
+  if (generation === state.meta.generation && vnode !== NOWHERE) applyReply(state, vnode, reply());
 }
 
 /** `generation` is the state's when the socket was opened. */
@@ -86,19 +94,33 @@ export const leadEvent = (tab: string): LogEvent => ({ bytes: begin(LEAD).put(ta
 /** Stamp 0 dismisses the documents that were set aside. */
 export const dismissEvent = (stamp: number): LogEvent => ({ bytes: begin(DISMISS).put(stamp).finish() });
 
+/** A frame that no vnode sent. It says in format 1 what would otherwise stop a tab of release 1. */
+function ownFrame(generation: number, vnode: number, atoms: readonly Atom[]): LogEvent {
+  const frame = atoms.reduce((out: Packer, atom) => out.put(atom), new Packer()).finish();
+  return { bytes: begin(FRAME).put(generation).put(vnode).put(frame).finish() };
+}
+
+/** Shuts every open stream, as any frame does that fits no document. No tab sends more without a new `WELCOME`. */
+export function shutEvents({ generation, vnodes }: Meta): LogEvent[] {
+  const open = [...vnodes].filter(([, { stream }]) => stream !== undefined);
+  return open.map(([vnode]) => ownFrame(generation, vnode, [CHANGES, 0, OWN, '', '', 1]));
+}
+
+/** Takes a batch out of the outbox with no answer. Release 1 reads it as a refusal that is dismissed at once. */
+export function cancelEvents({ generation }: Meta, stamp: number): LogEvent[] {
+  return [
+    ownFrame(generation, NOWHERE, [WELCOME, 0, '', false, '', 0, PARTITIONS]),
+    ownFrame(generation, NOWHERE, [CHANGES, 0, REJECTED, stamp, 'conflict', 'The write was undone in another tab.']),
+    { bytes: begin(DISMISS).put(stamp).put(true).finish() },
+  ];
+}
+
 export function forgetEvent(scope: ScopeKey, followed: readonly ScopeKey[]): LogEvent {
   const out = begin(FORGET, true).put(scope);
   return { bytes: out.list(followed, (key) => out.put(key)).finish() };
 }
 
 export const encodeMeta = (meta: Meta): Uint8Array => packMeta(begin(META), meta).finish();
-
-const packKept = (out: Packer, { collection, id, doc }: KeptDoc): Packer => packDoc(out.word(collection).put(id), doc);
-const unpackKept = (input: Unpacker): KeptDoc => ({
-  collection: input.word(),
-  id: input.text(),
-  doc: unpackDoc(input),
-});
 
 export function encodeDocuments(documents: readonly ConfirmedDoc[]): Uint8Array {
   const out = begin(
@@ -114,15 +136,9 @@ export function encodeSetAside(documents: readonly KeptDoc[]): Uint8Array {
   return out.list(documents, (document) => packKept(out, document)).finish();
 }
 
-export function encodeRejections(rejections: readonly Rejection[]): Uint8Array {
-  const out = begin(REJECTIONS);
-  const pack = ({ stamp, code, message, documents }: Rejection): Packer =>
-    out
-      .stamp(stamp)
-      .put(code)
-      .put(message)
-      .list(documents, (document) => packKept(out, document));
-  return out.list(rejections, pack).finish();
+export function encodeRefusals(refusals: Refusals): Uint8Array {
+  const asDifferences = repeatsMuch(refusals);
+  return packRefusals(begin(REJECTIONS, asDifferences), refusals, asDifferences).finish();
 }
 
 export function fold(state: State, bytes: Uint8Array): void {
@@ -150,7 +166,11 @@ export function fold(state: State, bytes: Uint8Array): void {
       break;
     case DISMISS: {
       const stamp = input.natural();
-      if (stamp) state.dismiss(stamp);
+      const cancelled = !input.done && state.outbox.get(stamp);
+      if (cancelled) {
+        state.dequeue(cancelled, DROPPED);
+        state.prune();
+      } else if (stamp) state.refusals.dismiss(stamp);
       else state.setAside = [];
       break;
     }
@@ -175,12 +195,7 @@ export function fold(state: State, bytes: Uint8Array): void {
       state.setAside = [...input.list(unpackKept)];
       break;
     case REJECTIONS:
-      state.rejections = input.list(() => ({
-        stamp: input.stamp(),
-        code: unpackErrorCode(input),
-        message: input.text(),
-        documents: input.list(unpackKept),
-      }));
+      unpackRefusals(input, state, format > 1);
       break;
     default:
       malformed('an unknown event');

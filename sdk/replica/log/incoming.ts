@@ -21,10 +21,9 @@ import { groupOf, ownerOf, partitionOf, type RingTable } from '../../protocol/ri
 import { parseScope } from '../../protocol/scope.ts';
 import { keepCursor } from './holdings.ts';
 import { noteLoaded, type VnodeState } from './meta.ts';
-import type { PendingBatch } from './pending.ts';
-import type { KeptDoc, State } from './state.ts';
+import type { State } from './state.ts';
 import * as stage from './table.ts';
-import { applyPending, type Slot, SUSPECT } from './table.ts';
+import { applyPending, type PendingWrite, type Slot, SUSPECT } from './table.ts';
 
 function renewId(state: State): void {
   state.meta.needsNewId = true;
@@ -56,6 +55,7 @@ function welcome(state: State, index: number, { head, epoch, reset, access }: We
   const known = vnodes.get(index);
   const scopes: VnodeState['scopes'] = known && !reset && known.access === access ? known.scopes : new Map();
   for (const scope of scopes.values()) scope.live = false;
+  state.welcomes++;
   vnodes.set(index, { epoch, change: head, access, stream: epoch, scopes });
   if (reset) suspect(state, (slot) => ownerOf(ring as RingTable, slot.id) === index);
 }
@@ -64,8 +64,14 @@ function setAside(state: State, { collection, id, confirmed }: Slot): void {
   state.setAside.push({ collection, id, doc: confirmed });
 }
 
+const acceptedOf = ({ pending }: Slot): PendingWrite[] => pending.filter((write) => write.stage === stage.ACCEPTED);
+const withAccepted = (slot: Slot): Doc => acceptedOf(slot).reduce(applyPending, slot.confirmed);
+
 function remove(state: State, slot: Slot): void {
   if (slot.revision === SUSPECT) setAside(state, slot);
+  const { bases } = state.refusals;
+  const isWaiting = slot.pending.some((write) => write.stage < stage.ACCEPTED);
+  if (isWaiting && !bases.has(slot)) bases.set(slot, withAccepted(slot));
   state.confirm(slot, EMPTY, 0);
 }
 
@@ -75,24 +81,13 @@ function fits(state: State, items: readonly Item[]): boolean {
     if (item.type !== OWN && item.type !== DELTA) return true;
     const previous = items[index - 1];
     const continues = previous?.type === DELTA && previous.id === item.id && previous.collection === item.collection;
-    return continues || (state.table(item.collection).slots.get(item.id)?.revision ?? 0) === item.revision;
+    return continues || (state.tables.get(item.collection)?.slots.get(item.id)?.revision ?? 0) === item.revision;
   });
-}
-
-function attempted({ writes }: PendingBatch): KeptDoc[] {
-  const documents = new Map<Slot, KeptDoc>();
-  for (const write of writes) {
-    const { collection, id, slot } = write;
-    const doc = documents.get(slot)?.doc ?? slot.confirmed;
-    const stamp = Math.max(write.stamp, stampOf(doc.clock, write.replica) + 1);
-    documents.set(slot, { collection, id, doc: applyPending(doc, { ...write, stamp }) });
-  }
-  return [...documents.values()];
 }
 
 /** Moves this replica's accepted deltas from the view into the confirmed document. The view stays as it is. */
 function confirmOwn(state: State, slot: Slot): void {
-  const accepted = slot.pending.filter((write) => write.stage === stage.ACCEPTED);
+  const accepted = acceptedOf(slot);
   const isAll = accepted.length === slot.pending.length;
   const doc = (isAll && slot.knownView) || accepted.reduce(apply, slot.confirmed);
   state.confirm(slot, doc, slot.revision + accepted.length, slot.knownView);
@@ -104,21 +99,11 @@ function lacks(doc: Doc, { clock }: Doc): boolean {
 }
 
 function applyItems(state: State, items: readonly Item[]): void {
-  const answered = new Set<Slot>();
   for (const item of items) {
     if (item.type === ACCEPTED || item.type === REJECTED) {
       const batch = state.outbox.get(item.stamp);
-      if (!batch) continue;
-      const rejection =
-        item.type === REJECTED
-          ? { stamp: item.stamp, code: item.code, message: item.message, documents: attempted(batch) }
-          : undefined;
-      for (const write of batch.writes) {
-        write.stage = rejection ? stage.DROPPED : stage.ACCEPTED;
-        answered.add(write.slot);
-        if (rejection) write.slot.changed();
-      }
-      state.dequeue(batch, rejection);
+      if (batch && item.type === REJECTED) state.refuse(batch, item);
+      else if (batch) state.dequeue(batch, stage.ACCEPTED);
       continue;
     }
     const table = state.table(item.collection);
@@ -144,7 +129,7 @@ function applyItems(state: State, items: readonly Item[]): void {
       state.confirm(slot, apply(confirmed, delta), item.revision + 1);
     }
   }
-  for (const slot of answered) slot.prunePending();
+  state.prune();
 }
 
 /** Drops what a scan from zero did not list. */

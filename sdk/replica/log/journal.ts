@@ -6,14 +6,17 @@ import { Listeners } from '../../base/listeners.ts';
 import type { Platform } from '../../base/platform.ts';
 import { firstWrite } from '../../protocol/batch.ts';
 import type { Log, LogRecord } from '../../storage/port.ts';
+import { cancelled } from './cancelling.ts';
 import { Compactor } from './compactor.ts';
-import { encodeWrites, fold, inPages, type LogEvent } from './events.ts';
-import { decide, type PendingBatch } from './pending.ts';
+import { cancelEvents, encodeWrites, fold, inPages, type LogEvent, shutEvents } from './events.ts';
+import { decide, drop, type PendingBatch } from './pending.ts';
 import { errorOf, State } from './state.ts';
 import { type Conditions, Unsaved } from './unsaved.ts';
 
 /** What a tab posts after a commit. */
 export const LOG_GREW = 'log';
+
+const bytesOf = (event: LogEvent): Uint8Array => event.bytes;
 
 export class Journal {
   readonly state = new State();
@@ -24,6 +27,8 @@ export class Journal {
   readonly failed = new Listeners<[RingsyncError]>();
   /** Set once nothing more can be written. */
   closed: RingsyncError | undefined;
+  /** Whether this tab believes that the device has no socket. If it is wrong, the cost is a reconnection. */
+  isOffline = (): boolean => false;
   readonly #log: Log;
   readonly #compactor: Compactor;
   #seq = 0;
@@ -105,21 +110,35 @@ export class Journal {
   async #commit(): Promise<void> {
     const { state } = this;
     let batches: PendingBatch[] = [];
+    let leaving = new Set<PendingBatch>();
+    let first: LogEvent[] = [];
     let events: LogEvent[] = [];
     let parts: Uint8Array[] = [];
     await this.#log.append(this.#seq, (tail) => {
       this.#foldTail(tail);
       batches = this.unsaved.batches.slice();
       events = this.#events.slice();
-      // Writes come first, so that an event in the same record which changes the replica's id covers them too.
-      parts = inPages(batches).map(encodeWrites);
-      for (const event of events) parts.push(event.bytes);
+      leaving = cancelled(state, batches);
+      // The log does not hear of a socket's end. Told now, it can prove later that these writes were never sent.
+      first = batches.length > 0 && this.isOffline() ? shutEvents(state.meta) : [];
+      for (const batch of leaving) if (batch.isSaved) first.push(...cancelEvents(state.meta, firstWrite(batch).stamp));
+      // Writes come before the events that waited, so that one which changes the replica's id covers them too.
+      const writes = inPages(leaving.size > 0 ? batches.filter((batch) => !leaving.has(batch)) : batches);
+      parts = [...first.map(bytesOf), ...writes.map(encodeWrites), ...events.map(bytesOf)];
       return parts;
     });
     if (this.closed) return;
     this.unsaved.batches.splice(0, batches.length);
     this.#events.splice(0, events.length);
-    for (const batch of batches) state.enqueue(batch);
+    for (const event of first) fold(state, event.bytes);
+    for (const batch of batches) {
+      batch.cancels = undefined;
+      if (leaving.has(batch)) drop([batch], undefined);
+      else {
+        if (state.isShut(batch)) batch.unsentAt = state.welcomes;
+        state.enqueue(batch);
+      }
+    }
     for (const event of events) {
       if (event.fold) event.fold(state);
       else fold(state, event.bytes);
@@ -164,10 +183,13 @@ export class Journal {
 
   /** The answers that a snapshot has swallowed still have to reach their promises. */
   #reconcile(): void {
-    const { outbox, rejections } = this.state;
-    for (const stamp of this.#replaced.keys()) {
-      const rejection = rejections.find((item) => item.stamp === stamp);
-      if (!outbox.get(stamp)) this.#answerReplaced(stamp, rejection && errorOf(rejection));
+    const { outbox, refusals } = this.state;
+    const refused = new Map(refusals.all);
+    for (const [stamp, batch] of this.#replaced) {
+      if (outbox.get(stamp)) continue;
+      const rejection = [{ stamp }, ...(batch.after ?? [])].map((named) => refused.get(named.stamp)).find(Boolean);
+      if (rejection) refused.set(stamp, rejection);
+      this.#answerReplaced(stamp, rejection && errorOf(rejection));
     }
   }
 

@@ -11,8 +11,12 @@ export interface PendingBatch extends Batch {
   readonly writer: string;
   readonly bytes: number;
   isSaved: boolean;
-  /** This tab will hear no more of it. Without an `error`, it was accepted. */
+  /** This tab will hear no more of it. Without an `error`, it was accepted, or cancelled by an undo. */
   isDecided: boolean;
+  /** In the tab that wrote it: it has never been sent while the state's `welcomes` is this. */
+  unsentAt: number;
+  /** Until it is saved: the batch that it takes back. */
+  cancels: PendingBatch | undefined;
   error: unknown;
   progressed: (() => void) | undefined;
 }
@@ -24,13 +28,25 @@ export function pendingWrite(slot: Slot, delta: Delta, former: Batch['former'], 
 
 export function pendingBatch(
   writes: readonly PendingWrite[],
-  former: Batch['former'],
-  undoes: Batch['undoes'],
+  { former, undoes, after }: Omit<Batch, 'writes'>,
   writer: string,
 ): PendingBatch {
-  const bytes = batchBytes(writes);
-  const progressed = undefined;
-  return { writes, former, undoes, writer, bytes, isSaved: false, isDecided: false, error: undefined, progressed };
+  const batch = {
+    writes,
+    former,
+    undoes,
+    after,
+    writer,
+    bytes: batchBytes(writes),
+    isSaved: false,
+    isDecided: false,
+    unsentAt: -1,
+    cancels: undefined,
+    error: undefined,
+    progressed: undefined,
+  };
+  if (after) for (const write of writes) write.link = batch;
+  return batch;
 }
 
 export function decide(batch: PendingBatch, error: unknown): void {
@@ -47,6 +63,12 @@ export function rollBack(writes: readonly PendingWrite[]): void {
     slot.prunePending();
     slot.changed();
   }
+}
+
+/** Ends unsaved batches: with a reason, or with none if they have cancelled out. */
+export function drop(batches: readonly PendingBatch[], reason: unknown): void {
+  rollBack(batches.flatMap((batch) => batch.writes));
+  for (const batch of batches) decide(batch, reason);
 }
 
 export function reissue(batch: PendingBatch, replica: string): void {

@@ -1,37 +1,24 @@
 /** A replica as one tab holds it. Apart from unsaved writes, it is a pure function of the log. */
 
-import { type ErrorCode, RingsyncError } from '../../base/errors.ts';
+import { RingsyncError } from '../../base/errors.ts';
 import { Listeners } from '../../base/listeners.ts';
 import { type Doc, EMPTY } from '../../crdt/document.ts';
 import { roughDocBytes } from '../../crdt/size.ts';
-import type { Address, Batch } from '../../protocol/batch.ts';
+import { type Batch, firstWrite } from '../../protocol/batch.ts';
 import { replicaIdOf } from '../../protocol/handshake.ts';
+import { ownerOf } from '../../protocol/ring.ts';
 import { initialMeta } from './meta.ts';
 import { Outbox } from './outbox.ts';
 import { type PendingBatch, pendingBatch, pendingWrite, reissue } from './pending.ts';
-import { SAVED, type Slot, Table, UNSAVED } from './table.ts';
-
-export interface KeptDoc extends Address {
-  readonly doc: Doc;
-}
-
-export interface Rejection {
-  readonly stamp: number;
-  readonly code: ErrorCode;
-  readonly message: string;
-  /** As the batch would have left them. Empty once dismissed. */
-  readonly documents: readonly KeptDoc[];
-}
-
-/** A tab that was frozen meanwhile must not take a dismissed rejection for an acceptance. */
-const DISMISSED_KEPT = 100;
+import { type KeptDoc, Refusals, type Rejection } from './refusals.ts';
+import { type ACCEPTED, DROPPED, SAVED, type Slot, Table, UNSAVED } from './table.ts';
 
 export class State {
   meta = initialMeta();
   replica = '';
   readonly tables = new Map<string, Table>();
   outbox = new Outbox();
-  rejections: readonly Rejection[] = [];
+  readonly refusals = new Refusals();
   /** Documents that the server once confirmed and no longer has. */
   setAside: KeptDoc[] = [];
   /** In proportion to what a snapshot would take. */
@@ -41,6 +28,10 @@ export class State {
   resets = 0;
   /** Rises whenever `meta.loaded` may have changed. */
   loadings = 0;
+  /** Rises whenever a vnode's stream may have been opened. */
+  welcomes = 0;
+  /** Slots that still list writes which have had their answer. */
+  readonly #unpruned = new Set<Slot>();
   readonly queued = new Listeners<[PendingBatch]>();
   readonly answered = new Listeners<[PendingBatch, RingsyncError | undefined]>();
 
@@ -62,7 +53,7 @@ export class State {
     this.meta = meta;
     this.replica = replicaIdOf(meta.secret);
     this.outbox = new Outbox();
-    this.rejections = [];
+    this.refusals.clear();
     this.setAside = [];
     for (const slot of this.slots()) {
       slot.pending = slot.pending.filter((write) => write.stage === UNSAVED);
@@ -70,6 +61,7 @@ export class State {
     }
     this.weight = 0;
     this.reloads++;
+    this.welcomes++;
     this.loadings++;
   }
 
@@ -83,8 +75,9 @@ export class State {
   }
 
   /** Takes in a batch that the log holds and this tab did not write. */
-  adopt({ writes, former, undoes }: Batch, writer: string): void {
+  adopt(batch: Batch, writer: string): void {
     const { replica } = this;
+    const { writes, former } = batch;
     const pending = writes.map(({ collection, id, stamp, seen, ops }) => {
       const slot = this.table(collection).slot(id);
       const write = pendingWrite(slot, { replica, stamp, seen, ops }, former, SAVED);
@@ -92,7 +85,7 @@ export class State {
       slot.changed();
       return write;
     });
-    this.enqueue(pendingBatch(pending, former, undoes, writer));
+    this.enqueue(pendingBatch(pending, batch, writer));
   }
 
   enqueue(batch: PendingBatch): void {
@@ -104,20 +97,64 @@ export class State {
     this.weight += batch.bytes * 2;
     batch.isSaved = true;
     batch.progressed?.();
-    this.queued.emit(batch);
+    const refused = batch.after?.map(({ stamp }) => this.refusals.all.get(stamp)).find(Boolean);
+    if (refused) {
+      // Its tab wrote it before hearing that the chain was refused.
+      const head = this.refusals.all.get(refused.head ?? 0) ?? refused;
+      this.#refuseAll([batch], head, errorOf(head));
+      this.prune();
+    } else this.queued.emit(batch);
   }
 
-  dequeue(batch: PendingBatch, rejection?: Rejection): void {
+  /** Whether no tab can be sending to the batch's vnode. */
+  isShut(batch: Batch): boolean {
+    const { ring, vnodes } = this.meta;
+    return !ring || vnodes.get(ownerOf(ring, firstWrite(batch).id))?.stream === undefined;
+  }
+
+  /** Takes a batch out of the outbox. Call `prune` once all of an event's answers are in. */
+  dequeue(batch: PendingBatch, stage: typeof ACCEPTED | typeof DROPPED, error?: RingsyncError): void {
+    for (const write of batch.writes) {
+      write.stage = stage;
+      this.#unpruned.add(write.slot);
+      if (stage === DROPPED) write.slot.changed();
+      else if (this.refusals.bases.has(write.slot)) this.refusals.replay(write);
+    }
     this.outbox.answered();
     this.weight -= batch.bytes * 2;
-    if (rejection) this.rejections = [...this.rejections, rejection];
-    this.answered.emit(batch, rejection && errorOf(rejection));
+    this.answered.emit(batch, error);
   }
 
-  dismiss(stamp: number): void {
-    const all = this.rejections.map((item) => (item.stamp === stamp ? { ...item, documents: [] } : item));
-    const forgotten = new Set(all.filter((item) => item.documents.length === 0).slice(0, -DISMISSED_KEPT));
-    this.rejections = all.filter((item) => !forgotten.has(item));
+  /** The rest of its chain goes with it, at once: whoever is typing would otherwise keep building on it. */
+  refuse(batch: PendingBatch, { code, message }: Pick<Rejection, 'code' | 'message'>): void {
+    const { stamp } = firstWrite(batch);
+    const chain = new Map([[stamp, batch]]);
+    for (const other of batch.after ? this.outbox.all() : []) {
+      const hangs = other.after?.some((named) => chain.has(named.stamp)) || chain.has(other.undoes?.stamp ?? 0);
+      if (hangs) chain.set(firstWrite(other).stamp, other);
+    }
+    const head = { stamp, code, message, documents: [] };
+    this.#refuseAll([...chain.values()], head, errorOf(head));
+  }
+
+  prune(): void {
+    for (const slot of this.#unpruned) {
+      slot.prunePending();
+      if (slot.pending.length === 0) this.refusals.bases.delete(slot);
+    }
+    this.#unpruned.clear();
+  }
+
+  #refuseAll(chain: readonly PendingBatch[], head: Rejection, error: RingsyncError): void {
+    this.refusals.list(
+      head,
+      chain.flatMap((batch) => batch.writes),
+    );
+    for (const batch of chain) {
+      const { stamp } = firstWrite(batch);
+      if (stamp !== head.stamp) this.refusals.set({ ...head, stamp, documents: [], head: head.stamp });
+      this.dequeue(batch, DROPPED, error);
+    }
   }
 
   /** The outbox goes out again under the new id. Receipts on the vnodes keep what has arrived from counting twice. */

@@ -17,6 +17,8 @@ export interface PendingWrite extends Write, Delta {
   /** As for a batch. */
   former: Batch['former'];
   stage: Stage;
+  /** Its batch, if that is a link of a chain. */
+  link?: Batch & { readonly writer: string };
 }
 
 export function applyPending(doc: Doc, write: PendingWrite): Doc {

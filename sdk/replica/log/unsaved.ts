@@ -1,8 +1,9 @@
 /** This tab's batches that are not in the log yet. Their stamps and their replica are final only once they are. */
 
+import { RingsyncError } from '../../base/errors.ts';
 import type { Condition } from '../../crdt/edit.ts';
 import { firstWrite } from '../../protocol/batch.ts';
-import { decide, type PendingBatch, reissue, rollBack } from './pending.ts';
+import { drop, type PendingBatch, reissue, rollBack } from './pending.ts';
 import type { State } from './state.ts';
 import { applyPending, DROPPED, type PendingWrite } from './table.ts';
 
@@ -24,11 +25,6 @@ function check({ batches, conditions }: Conditional, dropped: ReadonlyMap<unknow
   }
 }
 
-function drop(batches: readonly PendingBatch[], reason: unknown): void {
-  rollBack(batches.flatMap((batch) => batch.writes));
-  for (const batch of batches) decide(batch, reason);
-}
-
 export class Unsaved {
   /** In order. The first ones may be in a commit that is under way. */
   batches: PendingBatch[] = [];
@@ -47,7 +43,7 @@ export class Unsaved {
   }
 
   /** Puts them after all that the log holds. */
-  rebase({ replica, meta }: State): void {
+  rebase({ replica, meta, refusals }: State): void {
     let floor = meta.lastStamp;
     for (const batch of this.batches) {
       for (const write of firstWrite(batch).stamp <= floor ? batch.writes : []) {
@@ -71,6 +67,21 @@ export class Unsaved {
         return false;
       }
     });
+    const refused = new Set<unknown>();
+    for (const batch of this.batches) {
+      if (!batch.after || batch.isDecided) continue;
+      const lost = batch.after.find((named) => (named as PendingWrite).stage === DROPPED);
+      if (batch.after.some((named) => refused.has(named) || refusals.all.has(named.stamp))) {
+        // It leaves the view now, and is still saved, which lists it with the rest of its chain.
+        rollBack(batch.writes);
+        refused.add(firstWrite(batch));
+      } else if (lost) {
+        const error =
+          dropped.get(lost) ?? new RingsyncError('conflict', 'The edit that this builds on was taken back.');
+        drop([batch], error);
+        dropped.set(firstWrite(batch), error);
+      }
+    }
     if (dropped.size > 0) this.batches = this.batches.filter((batch) => !batch.isDecided);
   }
 

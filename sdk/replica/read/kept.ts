@@ -7,7 +7,8 @@ import { exportHeader, exportLine, exportTrailer } from '../../protocol/export.t
 import type { Document, Schema } from '../../schema/schema.ts';
 import { dismissEvent } from '../log/events.ts';
 import type { Journal } from '../log/journal.ts';
-import type { KeptDoc, State } from '../log/state.ts';
+import type { KeptDoc, Rejection } from '../log/refusals.ts';
+import type { State } from '../log/state.ts';
 
 /** `collection` and `id` are those of the first document in it. */
 export interface RejectedWrite extends Address {
@@ -16,7 +17,7 @@ export interface RejectedWrite extends Address {
   readonly message: string;
   /** When it was written, by this device's clock. */
   readonly at: Date;
-  /** How each document would have read, so that the user's work can be offered back. */
+  /** Each document as the user saw it after the write, so that their work can be offered back. */
   readonly documents: readonly (Address & { readonly value: Document | undefined })[];
   /** Takes it off the list, in every tab. */
   dismiss(): Promise<void>;
@@ -27,21 +28,32 @@ function read(schema: Schema, { collection, id, doc }: KeptDoc): Document | unde
   return root?.read(doc.entries, '', { id }) as Document | undefined;
 }
 
-export function listRejected(schema: Schema, journal: Journal): readonly RejectedWrite[] {
-  const listed = journal.state.rejections.flatMap(({ stamp, code, message, documents }): RejectedWrite | [] => {
-    const [first] = documents;
-    if (!first) return [];
+const listed = new WeakMap<Rejection, RejectedWrite>();
+
+/** A document is read when it is asked for, since a thousand refused edits are a thousand versions of it. */
+function describe(schema: Schema, journal: Journal, rejection: Rejection): RejectedWrite {
+  const { stamp, code, message } = rejection;
+  const documents = rejection.documents.map((kept) => {
+    let value: Document | undefined;
     return {
-      collection: first.collection,
-      id: first.id,
-      code,
-      message,
-      at: new Date(stamp / 1000),
-      documents: documents.map((kept) => ({ collection: kept.collection, id: kept.id, value: read(schema, kept) })),
-      dismiss: () => journal.append(dismissEvent(stamp)),
+      collection: kept.collection,
+      id: kept.id,
+      get value() {
+        value ??= read(schema, kept);
+        return value;
+      },
     };
   });
-  return Object.freeze(listed);
+  const { collection, id } = documents[0] as Address;
+  const dismiss = (): Promise<void> => journal.append(dismissEvent(stamp));
+  const write = { collection, id, code, message, at: new Date(stamp / 1000), documents, dismiss };
+  listed.set(rejection, write);
+  return write;
+}
+
+export function listRejected(schema: Schema, journal: Journal): readonly RejectedWrite[] {
+  const shown = [...journal.state.refusals.all.values()].filter(({ documents }) => documents.length > 0);
+  return Object.freeze(shown.map((rejection) => listed.get(rejection) ?? describe(schema, journal, rejection)));
 }
 
 /** A line's state holds only what a vnode has confirmed, so importing it cannot make a pending write count twice. */

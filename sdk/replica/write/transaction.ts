@@ -68,27 +68,27 @@ export class Transaction {
   }
 }
 
-export class Handle implements Commit {
-  readonly #transaction: Transaction;
+// Own properties over a closure, so that a result still works when it is spread or put behind a proxy.
 
-  constructor(transaction: Transaction) {
-    this.#transaction = transaction;
-  }
-
-  get saved(): Promise<void> {
-    return this.#transaction.saved;
-  }
-
-  get synced(): Promise<void> {
-    return this.#transaction.synced;
-  }
+export function commitOf(transaction: Transaction): Commit {
+  return {
+    get saved() {
+      return transaction.saved;
+    },
+    get synced() {
+      return transaction.synced;
+    },
+  };
 }
 
-export class WriteHandle extends Handle implements WriteResult {
-  readonly id: string;
-
-  constructor(transaction: Transaction, id: string) {
-    super(transaction);
-    this.id = id;
-  }
+export function resultOf(transaction: Transaction, id: string): WriteResult {
+  return {
+    id,
+    get saved() {
+      return transaction.saved;
+    },
+    get synced() {
+      return transaction.synced;
+    },
+  };
 }

@@ -6,70 +6,142 @@ import type { Edit } from '../../crdt/edit.ts';
 import { isUntouched, revert } from '../../crdt/field.ts';
 import { createDocument, deleteDocument } from '../../schema/documents.ts';
 import { collectionOf, type Schema } from '../../schema/schema.ts';
-import { applyPending } from '../log/table.ts';
+import { keyOf } from '../log/refusals.ts';
+import { applyPending, DROPPED } from '../log/table.ts';
 import type { Transaction } from './transaction.ts';
-import type { Step, Writer } from './writer.ts';
+import type { Made, Open, Span, Writer } from './writer.ts';
 
 const DEPTH = 100;
+const JOIN_MS = 1000;
+/** Each keeps the documents as they were, so a step cannot go on for ever. */
+const MAX_JOINED = 2000;
 
-interface Done {
+interface Part {
   readonly transaction: Transaction;
-  readonly steps: readonly Step[];
+  readonly made: readonly Made[];
+  /** A subscriber wrote it, on hearing of an earlier part. */
+  readonly isReaction: boolean;
 }
 
-function trim(stack: Done[]): void {
+/** What one undo takes back. */
+export interface Step {
+  readonly parts: Part[];
+  readonly key: Open['undo'];
+  /** When it last grew. */
+  atMs: number;
+}
+
+function trim(stack: Step[]): void {
   stack.splice(0, stack.length - DEPTH);
 }
 
+/** Says whether `work` could be done. An error that is not about the document is passed on. */
+function attempt(work: () => unknown): boolean {
+  try {
+    work();
+    return true;
+  } catch (error) {
+    if (!(error instanceof RingsyncError) || error.code === 'closed' || error.code === 'storage') throw error;
+    return false;
+  }
+}
+
 export class UndoHistory {
-  readonly undoable: Done[] = [];
-  readonly redoable: Done[] = [];
+  readonly undoable: Step[] = [];
+  readonly redoable: Step[] = [];
+  /** While subscribers are told of a change: its step, or null if it has none. */
+  cause: Step | null | undefined;
   readonly #schema: Schema;
-  /** While a transaction is being taken back, where the one that does so belongs. */
-  #target: Done[] | undefined;
+  readonly #now: () => number;
+  /** By document. See `Edit.restored`. */
+  readonly #restored = new Map<string, Map<string, number>>();
+  /** While a step is being taken back, where the transaction that does so belongs. */
+  #target: Step[] | undefined;
 
-  constructor(schema: Schema) {
+  constructor(schema: Schema, now: () => number) {
     this.#schema = schema;
+    this.#now = now;
   }
 
-  record(transaction: Transaction, steps: readonly Step[]): void {
-    const stack = this.#target ?? this.undoable;
-    // Cleared here, before subscribers run: a write of theirs is an ordinary one.
-    const isOrdinary = !this.#target;
+  /** Returns the step that the transaction has become part of. */
+  record({ transaction, made, undo: key }: Open): Step | undefined {
+    const target = this.#target;
+    // Cleared here, before subscribers run.
     this.#target = undefined;
-    if (steps.length === 0) return;
-    if (isOrdinary && this.redoable.length > 0) this.redoable.length = 0;
+    if (made.length === 0 || key === false) return undefined;
+    const part = { transaction, made, isReaction: !target && this.cause !== undefined };
+    if (part.isReaction) {
+      this.cause?.parts.push(part);
+      return undefined;
+    }
+    const stack = target ?? this.undoable;
+    const atMs = typeof key === 'string' ? this.#now() : NaN;
+    const last = stack.at(-1);
+    const isNext = target || this.redoable.length === 0;
+    if (!isNext) this.redoable.length = 0;
+    else if (last && last.key === key && Math.abs(atMs - last.atMs) < JOIN_MS && last.parts.length < MAX_JOINED) {
+      last.parts.push(part);
+      last.atMs = atMs;
+      return last;
+    }
+    const step = { parts: [part], key, atMs };
     // Trimmed in bulk, which is far cheaper than a shift for each write.
-    if (stack.push({ transaction, steps }) > DEPTH * 1.5) trim(stack);
+    if (stack.push(step) > DEPTH * 1.5) trim(stack);
+    return step;
   }
 
-  /** Takes back the latest transaction of `from` that can be, and drops those above it. */
-  travel(writer: Writer, from: Done[], to: Done[]): Transaction | undefined {
+  /** Takes back the latest step of `from` that can be, and drops those above it. */
+  travel(writer: Writer, from: Step[], to: Step[]): Transaction | undefined {
     if (writer.inTransaction) fail('invalid_value', 'Undo and redo cannot be part of a transaction.');
     trim(from);
-    for (let done = from.pop(); done; done = from.pop()) {
-      if (done.transaction.error) continue;
-      const steps = done.steps.toReversed();
-      const takeBack = (): void => {
-        for (const step of steps) {
-          writer.write(step.write.slot.table, step.write.id, (edit, view) => this.#revert(step, edit, view));
+    let result: Transaction | undefined;
+    while (!result && from.length > 0) {
+      const { parts } = from.pop() as Step;
+      const takeBack = (open: Open): void => {
+        this.#target = to;
+        let hasEffect = false;
+        for (const part of parts.toReversed()) {
+          const { length } = open.made;
+          if (part.isReaction) attempt(() => writer.transact(() => this.#takeBack(writer, open, part)));
+          else {
+            this.#takeBack(writer, open, part);
+            hasEffect ||= open.made.length > length;
+          }
         }
+        // To take back only what subscribers wrote would have them write it again.
+        if (!hasEffect) fail('conflict', 'Nothing is left to take back.');
       };
-      this.#target = to;
-      try {
-        const transaction = writer.transact(takeBack, true, done.transaction.batches);
-        if (transaction.batches?.length) return transaction;
-      } catch (error) {
-        this.#target = undefined;
-        if (!(error instanceof RingsyncError) || error.code === 'closed' || error.code === 'storage') throw error;
-      }
+      attempt(() => {
+        result = writer.transact(takeBack, true);
+      });
     }
-    return undefined;
+    return result;
   }
 
-  #revert({ write, before }: Step, edit: Edit, view: Doc): void {
-    const after = applyPending(before, write);
-    const { root } = collectionOf(this.#schema, write.collection);
+  #takeBack(writer: Writer, open: Open, { transaction, made }: Part): void {
+    if (transaction.error) return;
+    const batches = new Map(transaction.batches?.flatMap((batch) => batch.writes.map((write) => [write, batch])));
+    for (const { write, before, takesBack } of made.toReversed()) {
+      // An undo that cancelled its write was never applied. What happened is that write, in reverse.
+      const isCancelled = write.stage === DROPPED;
+      const span: Span | undefined = isCancelled
+        ? takesBack && { before: takesBack.after, after: takesBack.before }
+        : { before, after: applyPending(before, write) };
+      if (!span) continue;
+      const { length } = open.made;
+      const restored = this.#restored.get(keyOf(write)) ?? new Map();
+      writer.write(write.slot.table, write.id, (edit, view) => {
+        if (!isCancelled) edit.restored = restored;
+        this.#revert(write.collection, span, edit, view);
+      });
+      if (restored.size > 0) this.#restored.set(keyOf(write), restored);
+      const undo = open.made[length];
+      if (undo) undo.takesBack = { ...span, batch: batches.get(write) };
+    }
+  }
+
+  #revert(collection: string, { before, after }: Span, edit: Edit, view: Doc): void {
+    const { root } = collectionOf(this.#schema, collection);
     // Somebody else has deleted it since, or made it anew.
     if (exists(view) !== exists(after)) return;
     if (!exists(before) && isUntouched(root, edit, '', after.entries)) deleteDocument(edit);

@@ -6,29 +6,42 @@ import type { Platform } from '../../base/platform.ts';
 import { type Doc, EMPTY, NONE, stampOf } from '../../crdt/document.ts';
 import { type Condition, checkSynchronous, Edit, nextStamp } from '../../crdt/edit.ts';
 import { checkDocumentSize, roughDocBytes, roughGrowth } from '../../crdt/size.ts';
-import { firstWrite } from '../../protocol/batch.ts';
+import { firstWrite, type Named } from '../../protocol/batch.ts';
 import { groupOf } from '../../protocol/ring.ts';
 import type { Journal } from '../log/journal.ts';
 import { type PendingBatch, pendingBatch, pendingWrite, rollBack } from '../log/pending.ts';
 import { type PendingWrite, type Slot, SUSPECT, type Table, UNSAVED } from '../log/table.ts';
 import { Transaction } from './transaction.ts';
 
+export interface Span {
+  readonly before: Doc;
+  readonly after: Doc;
+}
+
 /** A write, and the view that it was made on. */
-export interface Step {
+export interface Made {
   readonly write: PendingWrite;
   readonly before: Doc;
+  readonly isChained: boolean;
+  /** For an undo: the change that it takes back, and the batch that made it. */
+  takesBack?: Span & { readonly batch: PendingBatch | undefined };
 }
 
 export type Changer = (edit: Edit, view: Doc) => void;
 
-interface Open {
+/** A transaction while it runs. */
+export interface Open {
   readonly transaction: Transaction;
-  readonly steps: Step[];
+  readonly made: Made[];
   readonly acrossGroups: boolean;
+  readonly undo: boolean | string | undefined;
   conditions: Map<PendingWrite, readonly Condition[]> | undefined;
 }
 
-const writeOf = (step: Step): PendingWrite => step.write;
+/** A clock that goes back by less than this is drifting. By more, it has been corrected. */
+const DRIFT_MICROSECONDS = 5_000_000;
+
+const writeOf = (made: Made): PendingWrite => made.write;
 
 export class Writer {
   /** Names this opening of the database, to the other tabs and in the vnodes' receipts. */
@@ -37,12 +50,13 @@ export class Writer {
   refusal: RingsyncError | undefined;
   readonly #journal: Journal;
   readonly #platform: Platform;
-  readonly #done: (transaction: Transaction, steps: Step[]) => void;
+  readonly #done: (ended: Open) => void;
   #open: Open | undefined;
   #isEditing = false;
+  #lastId = 0;
 
-  /** `done` is told of each transaction that has ended, with no steps if it changed nothing. */
-  constructor(journal: Journal, platform: Platform, done: (transaction: Transaction, steps: Step[]) => void) {
+  /** `done` is told of each transaction that has ended, with nothing made if it changed nothing. */
+  constructor(journal: Journal, platform: Platform, done: (ended: Open) => void) {
     this.id = platform.token(8);
     this.#journal = journal;
     this.#platform = platform;
@@ -53,45 +67,45 @@ export class Writer {
     return !!this.#open;
   }
 
-  /** Sorts after the ids that this device made before. */
+  /** Sorts after the ids that this device made before, unless its clock was ahead then. */
   newId(): string {
-    return this.#stamp(EMPTY).toString(36).padStart(11, '0') + this.#platform.token(9);
+    const now = nextStamp(this.#platform.now(), 0);
+    const nexts = [this.#stamp(EMPTY), this.#lastId + 1].filter((next) => next - now < DRIFT_MICROSECONDS);
+    this.#lastId = Math.max(now, ...nexts);
+    return this.#lastId.toString(36).padStart(11, '0') + this.#platform.token(9);
   }
 
-  /**
-   * Inside another transaction, `work` joins that one, and a throw takes back only its own writes. `undone` holds the
-   * batches that it takes back.
-   */
-  transact(work: (open: Open) => unknown, acrossGroups = false, undone: readonly PendingBatch[] = NONE): Transaction {
+  /** Inside another transaction, `work` joins that one, and a throw takes back only its own writes. */
+  transact(work: (open: Open) => unknown, acrossGroups = false, undo?: Open['undo']): Transaction {
     const refusal = this.#journal.closed ?? this.refusal;
     if (refusal) fail(refusal.code, refusal.message);
     if (this.#isEditing)
       fail('invalid_value', 'A change function may use only its draft. Wrap both writes in transact.');
     const outer = this.#open;
-    const open = outer ?? { transaction: new Transaction(), steps: [], acrossGroups, conditions: undefined };
-    const { transaction, steps } = open;
-    const start = steps.length;
+    const open = outer ?? { transaction: new Transaction(), made: [], acrossGroups, undo, conditions: undefined };
+    const { transaction, made } = open;
+    const start = made.length;
     this.#open = open;
     try {
       checkSynchronous(work(open));
       if (outer) return transaction;
-      const batches = this.#batches(open, undone);
+      const batches = this.#batches(open);
       if (batches.length > 0) this.#journal.submit(batches, open.conditions);
       transaction.end(batches);
       return transaction;
     } catch (error) {
-      rollBack(steps.splice(start).map(writeOf));
+      rollBack(made.splice(start).map(writeOf));
       if (!outer) transaction.end(NONE, error || new Error('The transaction was aborted.'));
       throw error;
     } finally {
       this.#open = outer;
-      if (!outer) this.#done(transaction, steps);
+      if (!outer) this.#done(open);
     }
   }
 
   /** One delta to one document, made by `change`. */
   write(table: Table, id: string, change: Changer): Transaction {
-    return this.transact((open) => this.#step(open, table, id, change));
+    return this.transact((open) => this.#make(open, table, id, change));
   }
 
   /** Runs `change` on a document and keeps nothing of it. */
@@ -114,13 +128,13 @@ export class Writer {
     return edit;
   }
 
-  #step(open: Open, table: Table, id: string, change: Changer): void {
-    const { steps } = open;
+  #make(open: Open, table: Table, id: string, change: Changer): void {
+    const { made } = open;
     const known = table.slots.get(id);
     const before = known?.view ?? EMPTY;
     const edit = this.inspect(known, change);
     if (edit.ops.length === 0) return;
-    if (steps.length > 0 && !open.acrossGroups && groupOf((steps[0] as Step).write.id) !== groupOf(id)) {
+    if (made.length > 0 && !open.acrossGroups && groupOf((made[0] as Made).write.id) !== groupOf(id)) {
       fail(
         'invalid_value',
         'A transaction is atomic within one group. Give its ids one prefix, or pass { acrossGroups: true }.',
@@ -140,7 +154,7 @@ export class Writer {
     slot.addPending(write);
     slot.changed(after);
     slot.room = room;
-    steps.push({ write, before });
+    made.push({ write, before, isChained: edit.isChained });
     if (edit.conditions.length > 0) open.conditions = (open.conditions ?? new Map()).set(write, edit.conditions);
   }
 
@@ -151,25 +165,32 @@ export class Writer {
     return nextStamp(this.#platform.now(), last);
   }
 
-  #batches({ steps, acrossGroups }: Open, undone: readonly PendingBatch[]): readonly PendingBatch[] {
-    if (steps.length === 0) return NONE;
-    if (!acrossGroups) return [this.#batch(steps.map(writeOf))];
-    const groups = new Map<string, PendingWrite[]>();
-    for (const { write } of steps) {
-      const group = groupOf(write.id);
-      if (!groups.get(group)?.push(write)) groups.set(group, [write]);
+  #batches({ made, acrossGroups }: Open): readonly PendingBatch[] {
+    if (made.length === 0) return NONE;
+    if (!acrossGroups) return [this.#batch(made)];
+    // An undo has a batch for each that it takes back, so that the two are refused or cancelled together.
+    const parts = new Map<unknown, Made[]>();
+    for (const item of made) {
+      const key = item.takesBack?.batch ?? groupOf(item.write.id);
+      if (!parts.get(key)?.push(item)) parts.set(key, [item]);
     }
-    const unanswered = undone.filter((batch) => !batch.isDecided).map(firstWrite);
-    const undoes = new Map(unanswered.map((write) => [groupOf(write.id), write]));
-    const batches: PendingBatch[] = [];
-    groups.forEach((writes, group) => void batches.push(this.#batch(writes, undoes.get(group))));
-    return batches;
+    return [...parts.values()].map((part) => this.#batch(part));
   }
 
-  #batch(writes: PendingWrite[], undoes?: PendingBatch['undoes']): PendingBatch {
+  #batch(made: readonly Made[]): PendingBatch {
     let former: readonly string[] | undefined;
-    for (const write of writes) if (write.former) former = [...new Set([...(former ?? []), ...write.former])];
-    const batch = pendingBatch(writes, former, undoes, this.id);
+    let after: Set<Named> | undefined;
+    for (const { write, isChained } of made) {
+      if (write.former) former = [...new Set([...(former ?? []), ...write.former])];
+      if (!isChained) continue;
+      const link = write.slot.pending.findLast((other) => other.link?.writer === this.id)?.link;
+      after ??= new Set();
+      if (link) after.add(firstWrite(link));
+    }
+    const undone = made[0]?.takesBack?.batch;
+    const links = { former, undoes: undone && firstWrite(undone), after: after && [...after] };
+    const batch = pendingBatch(made.map(writeOf), links, this.id);
+    batch.cancels = undone;
     checkLimit("One transaction's part for one group", batch.bytes, MAX_BATCH_BYTES);
     return batch;
   }

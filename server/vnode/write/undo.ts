@@ -72,12 +72,12 @@ class Trim {
     return ops.flatMap((op, index) => {
       if (op.kind === PUT) return this.#put(op);
       if (op.kind === CLEAR) return this.#removesTheirItem(op.path) ? [] : op;
-      // `addBack` in the counter's file says what an addition of 0 beside another means.
-      const isMarked = (other: Op | undefined): boolean =>
-        other?.kind === ADD && other.path === op.path && !other.value;
-      if (!op.value) return op;
-      if (isMarked(ops[index - 1])) return this.#stillCounts(op.path + COUNTER) ? op : [];
-      if (!isMarked(ops[index + 1])) return op;
+      // `addBack` in the counter's file says what an addition of 0 before or after another means.
+      const [previous, next] = [ops[index - 1], ops[index + 1]].map((other) =>
+        other?.kind === ADD && other.path === op.path ? other.value : undefined,
+      );
+      if (op.value ? previous === 0 : next) return this.#stillCounts(op.path + COUNTER) ? op : [];
+      if (!op.value || next !== 0) return op;
       const value = this.#missing(op.path + COUNTER, op.value);
       if (value) this.restorations.push([op.path + COUNTER, replica, stamp, value]);
       return value === op.value ? op : { ...op, value };
