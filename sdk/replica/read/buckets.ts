@@ -1,31 +1,44 @@
+import { NONE } from '../../crdt/document.ts';
 import type { FieldPath } from '../../schema/field-path.ts';
-
-const NOTHING: ReadonlySet<never> = /* @__PURE__ */ new Set();
 
 /** Equal values have equal keys. Others may too, all arrays and objects for one, so what is found is tested again. */
 export function keyOf(value: unknown): unknown {
   return typeof value === 'object' && value ? value instanceof Date && +value : value;
 }
 
+export const keysOf = (values: readonly unknown[]): unknown[] => [...new Set(values.map(keyOf))];
+
 /** Items by the key of a value at one path: the documents that have it, or the live queries that ask for it. */
 export class Buckets<T> {
   readonly get: FieldPath['get'];
-  readonly items = new Map<unknown, Set<T>>();
+  /** An array is far cheaper to fill, and becomes a set when something first has to leave it. */
+  readonly items = new Map<unknown, T[] | Set<T>>();
 
   constructor({ get }: FieldPath) {
     this.get = get;
   }
 
-  at(key: unknown): ReadonlySet<T> {
-    return this.items.get(key) ?? NOTHING;
+  at(key: unknown): Iterable<T> {
+    return this.items.get(key) ?? NONE;
   }
 
+  sizeAt(key: unknown): number {
+    const peers = this.items.get(key) ?? [];
+    return Array.isArray(peers) ? peers.length : peers.size;
+  }
+
+  /** The item must not be there yet. */
   add(key: unknown, item: T): void {
-    if (!this.items.get(key)?.add(item)) this.items.set(key, new Set([item]));
+    const peers = this.items.get(key);
+    if (Array.isArray(peers)) peers.push(item);
+    else if (!peers?.add(item)) this.items.set(key, [item]);
   }
 
   delete(key: unknown, item: T): void {
-    const peers = this.items.get(key);
-    if (peers?.delete(item) && peers.size === 0) this.items.delete(key);
+    const known = this.items.get(key);
+    const peers = known instanceof Set ? known : new Set(known);
+    peers.delete(item);
+    if (peers.size > 0) this.items.set(key, peers);
+    else this.items.delete(key);
   }
 }

@@ -5,7 +5,7 @@ import { checkGroup } from '../../protocol/scope.ts';
 import type { FieldPath } from '../../schema/field-path.ts';
 import { type Equality, planWhere, type Test } from '../../schema/filter.ts';
 import type { Document } from '../../schema/schema.ts';
-import { keyOf } from './buckets.ts';
+import { keysOf } from './buckets.ts';
 import { SearchIndex, ValueIndex } from './indexes.ts';
 import { compileOrder, type Order } from './order.ts';
 import type { Reader } from './reader.ts';
@@ -32,7 +32,7 @@ export interface Selection {
 
 /** The documents that may have one of the values: how many there are at most, and how to get them. */
 function lookUp(reader: Reader, [path, values]: Equality): [size: number, read: () => Document[]] {
-  const keys = [...new Set(values.map(keyOf))];
+  const keys = keysOf(values);
   if (path === GROUP || path.name === 'id') {
     const ids = path === GROUP ? Array.from(reader.table.where(groupOf, keys[0] as string), ({ id }) => id) : keys;
     return [ids.length, () => ids.map((id) => reader.get(id as string)).filter((doc) => !!doc)];
@@ -44,7 +44,7 @@ function lookUp(reader: Reader, [path, values]: Equality): [size: number, read: 
     // Mending drops the indexes, which were built on what the application has changed since.
     return reader.mend(found) ? lookUp(reader, [path, values])[1]() : found;
   };
-  return [keys.reduce((size: number, key) => size + index.at(key).size, 0), read];
+  return [keys.reduce((size: number, key) => size + index.sizeAt(key), 0), read];
 }
 
 export function select(reader: Reader, { where, group, orderBy, locale }: Criteria): Selection {

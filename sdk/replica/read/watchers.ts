@@ -3,7 +3,7 @@
 import type { Cancel } from '../../base/platform.ts';
 import type { Equality } from '../../schema/filter.ts';
 import type { Document } from '../../schema/schema.ts';
-import { Buckets, keyOf } from './buckets.ts';
+import { Buckets, keyOf, keysOf } from './buckets.ts';
 
 export interface Watcher {
   /** Takes a document's old reading out, or puts its new one in. */
@@ -21,7 +21,7 @@ export class Watchers {
 
   add(watcher: Watcher, equality: Equality | undefined): Cancel {
     const [path, values = []] = equality ?? [];
-    const keys = values.map(keyOf);
+    const keys = keysOf(values);
     const routes = path && (this.#narrow.get(path.name) ?? new Buckets(path));
     if (routes && keys.length > 0) this.#narrow.set(path.name, routes);
     if (!routes) this.#broad.add(watcher);

@@ -2,13 +2,16 @@ import { wordsOf } from '../../schema/search.ts';
 
 const SPACE = 32;
 
+const headAt = (text: string, at: number): number => text.charCodeAt(at) | (text.charCodeAt(at + 1) << 16);
+
 /**
- * The words of a few hundred texts, in one string and two arrays. A search runs through those in order, which is
+ * The words of a few hundred texts, in one string and three arrays. A search runs through those in order, which is
  * several times as fast as fetching each text from wherever it lies in memory.
  */
 export class WordColumn {
   readonly #text: string;
-  /** For each word, where it starts and which text it is in. */
+  /** For each word, its first two characters, where it starts and which text it is in. */
+  readonly #heads: Int32Array;
   readonly #starts: Uint32Array;
   readonly #rows: Uint16Array;
   readonly #length: number;
@@ -27,23 +30,24 @@ export class WordColumn {
     }
     this.#text = text;
     this.#starts = new Uint32Array(starts);
+    this.#heads = new Int32Array(starts.map((start) => headAt(text, start)));
     this.#rows = new Uint16Array(rows);
     this.#length = texts.length;
   }
 
   /** For each text, how many of the terms it has, counted up to the first that it lacks. */
   count(terms: readonly string[]): number[] {
-    const [text, starts, rows] = [this.#text, this.#starts, this.#rows];
+    const [text, heads, starts, rows] = [this.#text, this.#heads, this.#starts, this.#rows];
     const counts = new Array<number>(this.#length).fill(0);
-    terms.forEach((term, index) => {
-      const first = term.charCodeAt(0);
-      for (let word = 0; word < starts.length; word++) {
-        const start = starts[word] as number;
+    for (const [index, term] of terms.entries()) {
+      const head = headAt(term, 0);
+      const mask = term.length > 1 ? -1 : 0xffff;
+      for (let word = 0; word < heads.length; word++) {
+        if (((heads[word] as number) & mask) !== head) continue;
         const row = rows[word] as number;
-        if (text.charCodeAt(start) === first && counts[row] === index && text.startsWith(term, start))
-          counts[row] = index + 1;
+        if (counts[row] === index && (term.length < 3 || text.startsWith(term, starts[word]))) counts[row] = index + 1;
       }
-    });
+    }
     return counts;
   }
 }
