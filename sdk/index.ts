@@ -1,10 +1,10 @@
-export type { Database, DbEvents, DbOptions, Follow, Status } from './api.ts';
+export type { Database, DbEvents, DbOptions, Follow, Status, TransactOptions } from './api.ts';
 export { type ErrorCode, RingsyncError } from './base/errors.ts';
 export type * from './crdt/public-types.ts';
 export * as t from './crdt/types/index.ts';
 export { openDb } from './open.ts';
 export type { Scope } from './protocol/scope.ts';
-export type { Collection } from './replica/collection.ts';
+export type { Collection, UpdateOptions } from './replica/collection.ts';
 export type { RejectedWrite } from './replica/read/kept.ts';
 export type { Query, QueryOptions } from './replica/read/query.ts';
 export type { Commit, WriteResult } from './replica/write/transaction.ts';

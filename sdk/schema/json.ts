@@ -5,7 +5,7 @@
 
 import { fail } from '../base/errors.ts';
 import { base64url } from '../base/strings.ts';
-import { isRecord } from '../crdt/values.ts';
+import { isBytes, isDate, isRecord } from '../crdt/values.ts';
 
 /** Far deeper than a schema and a value can nest together, and far from the end of the stack. */
 const MAX_JSON_DEPTH = 256;
@@ -20,8 +20,8 @@ function mapValues(record: Record<string, unknown>, convert: (value: unknown) =>
 }
 
 export function toJson(value: unknown): unknown {
-  if (value instanceof Date) return { $date: value.toISOString() };
-  if (value instanceof Uint8Array) return { $bytes: base64url(value) };
+  if (isDate(value)) return { $date: value.toISOString() };
+  if (isBytes(value)) return { $bytes: base64url(value) };
   if (Array.isArray(value)) return value.map(toJson);
   if (!isRecord(value)) return value;
   return tagOf(value) ? { $object: mapValues(value, toJson) } : mapValues(value, toJson);

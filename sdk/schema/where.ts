@@ -34,14 +34,24 @@ type Inside<T, Path extends string, Depth extends unknown[] = []> = unknown exte
 type TypeOf<Pair> = Pair extends [string, infer T] ? T : never;
 type Paths<D> = { [K in keyof D & string]: Inside<D[K], K> }[keyof D & string];
 
-export type Where<D> = { readonly [K in keyof D]?: D[K] | Operators<D[K]> } & {
-  readonly [P in Paths<D> as Exclude<P[0], keyof D>]?: P[1] | Operators<P[1]>;
-} & {
+/**
+ * Paths through maps make index signatures, which an interface or an object with a computed key does not fit. Those
+ * fit the first half, while a literal's paths are checked against the second.
+ */
+type WithPaths<Plain, ByPath> = Plain | (Plain & ByPath);
+
+export type Where<D> = WithPaths<
+  Conditions<D>,
+  { readonly [P in Paths<D> as Exclude<P[0], keyof D>]?: P[1] | Operators<P[1]> }
+>;
+
+type Conditions<D> = { readonly [K in keyof D]?: D[K] | Operators<D[K]> } & {
   readonly $and?: readonly Where<D>[];
   readonly $or?: readonly Where<D>[];
   readonly $not?: Where<D>;
 };
 
-export type OrderBy<D> = { readonly [K in keyof D]?: 'asc' | 'desc' } & {
-  readonly [P in Paths<D> as P[0]]?: 'asc' | 'desc';
-};
+export type OrderBy<D> = WithPaths<
+  { readonly [K in keyof D]?: 'asc' | 'desc' },
+  { readonly [P in Paths<D> as P[0]]?: 'asc' | 'desc' }
+>;

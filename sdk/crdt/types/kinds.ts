@@ -3,6 +3,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { at } from '../document.ts';
 import { expect } from '../field.ts';
+import { isDate } from '../values.ts';
 import { siblings, type ValueField, value } from './value.ts';
 
 function ofKind<T>(holds: NonNullable<ValueField<T>['holds']>, initial: T, fits: (input: unknown) => boolean) {
@@ -31,7 +32,5 @@ export function number(initial = 0): ValueField<number> {
 }
 
 export function date(): ValueField<Date | null> {
-  // By its tag, which a Date from another realm has too.
-  const fits = (input: unknown): boolean => input === null || Object.prototype.toString.call(input) === '[object Date]';
-  return ofKind<Date | null>('date', null, fits);
+  return ofKind<Date | null>('date', null, (input) => input === null || isDate(input));
 }

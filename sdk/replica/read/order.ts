@@ -1,6 +1,7 @@
 /** A query's `orderBy` and `locale`, as a total order of documents. */
 
 import { fail } from '../../base/errors.ts';
+import { warn } from '../../base/options.ts';
 import { compare } from '../../base/strings.ts';
 import type { Fields } from '../../crdt/field.ts';
 import { isRecord } from '../../crdt/values.ts';
@@ -35,7 +36,7 @@ export function compileOrder(fields: Fields, orderBy: unknown, locale: unknown):
     const { get, shape } = resolvePath(fields, name);
     if (direction === undefined) return [];
     if (/^(struct|map|set|list|multi)$/.test(shape.kind)) {
-      console.warn(`A query orders by "${name}", but one ${shape.kind} ties with any other. Use a path to a value.`);
+      warn(`A query orders by "${name}", but one ${shape.kind} ties with any other. Use a path to a value.`);
     }
     return { get, sign: direction === 'asc' ? 1 : direction === 'desc' ? -1 : refuse("orders by 'asc' or 'desc'.") };
   });

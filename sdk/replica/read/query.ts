@@ -2,6 +2,7 @@
 
 import { Listeners } from '../../base/listeners.ts';
 import { suggest } from '../../base/nearest.ts';
+import { warn } from '../../base/options.ts';
 import type { Cancel } from '../../base/platform.ts';
 import type { Equality } from '../../schema/filter.ts';
 import type { Document } from '../../schema/schema.ts';
@@ -12,10 +13,15 @@ import { select } from './selection.ts';
 import { SortedList } from './sorted-list.ts';
 import type { Watcher } from './watchers.ts';
 
+/** As a method, so that options for one kind of document still pass for options in general. */
+interface Filter<D> {
+  test(doc: D): unknown;
+}
+
 export interface QueryOptions<D> {
   readonly where?: Where<D> | undefined;
   /** A further test of what `where` finds. It must depend on the document alone: only a change asks it again. */
-  readonly filter?: ((doc: D) => unknown) | undefined;
+  readonly filter?: Filter<D>['test'] | undefined;
   /** Only the documents of this group. */
   readonly group?: string | undefined;
   /** Earlier keys count first. Ties, and queries with no order, go by id. */
@@ -46,8 +52,7 @@ export function createQuery(reader: Reader, options: QueryOptions<Document> = {}
   for (const name of Object.keys(options)) {
     if (!OPTIONS.includes(name)) refuse(`has no option "${name}".${suggest(name, OPTIONS)}`);
   }
-  if (typeof options === 'function')
-    console.warn('A query takes options, and ignores a function. Pass it as `filter`.');
+  if (typeof options === 'function') warn('A query takes options, and ignores a function. Pass it as `filter`.');
   if (![limit, offset].every((count) => count >= 0 && Math.floor(count) === count)) {
     refuse('takes whole numbers from 0 as limit and offset.');
   }

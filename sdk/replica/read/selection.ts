@@ -1,5 +1,6 @@
 /** Which documents a query matches and in what order, and the cheapest way to find them. */
 
+import { warn } from '../../base/options.ts';
 import { groupOf } from '../../protocol/ring.ts';
 import { checkGroup } from '../../protocol/scope.ts';
 import type { FieldPath } from '../../schema/field-path.ts';
@@ -50,7 +51,7 @@ function lookUp(reader: Reader, [path, values]: Equality): [size: number, read: 
 export function select(reader: Reader, { where, group, orderBy, locale }: Criteria): Selection {
   const { fields } = reader.schema;
   if (group !== undefined) checkGroup(group);
-  const { test, equalities, searches } = planWhere(fields, where, (message) => console.warn(message));
+  const { test, equalities, searches } = planWhere(fields, where, warn);
   const order = compileOrder(fields, orderBy, locale);
   const orderName = searches.length > 0 ? `\0${JSON.stringify([orderBy, locale])}` : '';
   const matches: Test = group === undefined ? test : (doc, finds) => test(doc, finds) && groupOf(doc.id) === group;

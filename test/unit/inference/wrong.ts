@@ -45,6 +45,14 @@ cards.query({ where: { votes: { $gt: '3' } } }); // wrong operand
 cards.query({ where: { tags: { $contains: 3 } } }); // wrong element
 cards.query({ where: { votes: { $near: 3 } } }); // no such operator
 cards.query({ orderBy: { votes: 'down' } }); // no such direction
+cards.query({ where: { 'reactions.up': 'many' } }); // wrong value, by a path
+cards.query({ where: { done: true, 'reactions.up': { $gt: 'few' } } }); // wrong operand, by a path
+cards.query({ where: { done: true, 'steps.text': 'x' } }); // no path into a list
+cards.query({ where: { votes: { $search: '3' } } }); // not text
+cards.query({ orderBy: { votes: 'asc', 'reactions.up': 'down' } }); // no such direction, by a path
+cards.query({ filter: (card) => card.titel }); // no such field
+t.migrated('old', t.number(), (old: string) => old); // gives the wrong kind
+t.migrated('old', t.counter(), Number); // not a value
 cards.get('a').title; // it may be missing
 cards.all()[0]?.tags.push('x'); // frozen
 

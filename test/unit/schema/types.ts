@@ -9,7 +9,6 @@ import {
   type QueryOptions,
   t,
   type Values,
-  type Where,
 } from '../../../sdk/index.ts';
 
 interface Tree {
@@ -52,12 +51,6 @@ export type Claims = AllTrue<
     Refuses<Values<Fields>, { title: 'x'; steps: [{ done: true }] }>,
     Refuses<Values<typeof nested>, { id: 'x' }>,
     Refuses<Patch<Fields>, { rank: '3' }>,
-    Refuses<Where<Issue>, { 'address.city': 3 }>,
-    Refuses<Where<Issue>, { 'address.geo.x': { $gt: '3' } }>,
-    Refuses<Where<Issue>, { 'reactions.up': 'many' }>,
-    Refuses<Where<Issue>, { rank: { $search: 'x' } }>,
-    Refuses<keyof Where<Issue>, 'address.town'>,
-    Refuses<keyof Where<Issue>, 'steps.text'>,
     Refuses<keyof Issue, 'plain'>,
   ]
 >;
@@ -82,3 +75,13 @@ const options: QueryOptions<Issue> = {
   locale: 'en',
 };
 issues.query(options).count() satisfies number;
+
+// As programs from before paths have it.
+declare const column: 'body' | 'rank';
+declare const state: Ranked;
+interface Ranked {
+  readonly rank: number;
+}
+issues.query({ where: { [column]: 'x' }, orderBy: { [column]: 'asc' } });
+issues.query({ where: state });
+export const general: QueryOptions<Document> = {} as QueryOptions<{ id: string; rank: number }>;
