@@ -9,6 +9,7 @@ import { checkOptions, refuse, warn } from './base/options.ts';
 import type { Platform } from './base/platform.ts';
 import { refuseAsync } from './crdt/edit.ts';
 import { equal, getKey } from './crdt/values.ts';
+import { firstWrite } from './protocol/batch.ts';
 import { ownerOf } from './protocol/ring.ts';
 import { type Scope, type ScopeKey, scopeKey } from './protocol/scope.ts';
 import { type Collection, createCollection, databaseOf } from './replica/collection.ts';
@@ -160,7 +161,10 @@ export function createDatabase(parts: Parts): Running {
     report(error);
     queueMicrotask(() => journal.closed && end(error));
   });
-  state.answered.add((_, error) => error && error !== errors.at(-1) && errors.push(error));
+  state.answered.add((batch, error) => {
+    // One error stands for a whole chain.
+    if (error && !state.refusals.all.get(firstWrite(batch).stamp)?.head) errors.push(error);
+  });
   notify();
 
   const isDestroyed = (): boolean => journal.closed?.message === DESTROYED;

@@ -28,7 +28,7 @@ function pages<T>(items: readonly T[], encode: (page: T[]) => Uint8Array): (() =
 }
 
 /** Takes the state as it is now. Documents are immutable, so they can be encoded later. */
-function capture(state: State): { parts: Uint8Array[]; rest: (() => Uint8Array)[] } {
+export function snapshotOf(state: State): { parts: Uint8Array[]; rest: (() => Uint8Array)[] } {
   const documents: ConfirmedDoc[] = [];
   for (const { collection, id, confirmed, revision, pass } of state.slots()) {
     if (revision) documents.push({ collection, id, doc: confirmed, revision, pass });
@@ -93,7 +93,7 @@ export class Compactor {
     const upTo = seq();
     const { weight } = this.#state;
     const storedThen = this.#storedBytes;
-    const { parts, rest } = capture(this.#state);
+    const { parts, rest } = snapshotOf(this.#state);
     const turn = (): void => {
       for (const encode of rest.splice(0, PAGES_PER_TURN)) parts.push(encode());
       if (rest.length > 0) {
