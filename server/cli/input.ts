@@ -6,7 +6,7 @@ import { Failure } from './failure.ts';
 /** In any encoding that `import` reads. */
 export async function readText(source: Bytes): Promise<string> {
   let text = '';
-  for await (const piece of decodeText(source)) text += piece.text;
+  for await (const piece of decodeText(source)) text += piece;
   return text;
 }
 

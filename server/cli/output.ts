@@ -4,6 +4,7 @@ import { once } from 'node:events';
 
 /** Controls, which can drive a terminal, and the marks that reorder the text around them. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+const BETWEEN_REFUSALS = /\n(?=Line \d+: |Nothing was imported)/;
 const REDRAW_MS = 100;
 const LOG_MS = 5000;
 
@@ -14,6 +15,11 @@ export function printable(text: string): string {
 
 export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** To follow a count in a line of progress. Empty where the whole is not known. */
+export function share(fraction: number | undefined): string {
+  return fraction === undefined ? '' : ` (${Math.floor(100 * Math.min(fraction, 1))}%)`;
 }
 
 /** Pads columns to one width: the first to the left, and the others to the right. */
@@ -54,6 +60,11 @@ export class Output {
     if (!this.#quiet) this.#say(line);
   }
 
+  /** Even `--quiet` shows it, unless it is in the JSON result. */
+  warning(line: string): void {
+    if (!(this.#quiet && this.#json)) this.#say(`Warning: ${line}`);
+  }
+
   /** Redraws one line on a terminal. In a log it adds a line now and then. */
   progress(line: string): void {
     const { isTTY, columns } = process.stderr;
@@ -64,7 +75,8 @@ export class Output {
   }
 
   error({ code, message }: { code: string; message: string }): void {
-    this.#say(this.#json ? JSON.stringify({ error: { code, message } }) : `ringsync: ${message}`);
+    if (this.#json) this.#say(JSON.stringify({ error: { code, message } }));
+    else for (const cause of message.split(BETWEEN_REFUSALS)) this.#say(`ringsync: ${cause}`);
   }
 
   #say(line: string): void {

@@ -1,27 +1,31 @@
-/** From a file's bytes to its text, in the encodings that editors and shells save. Nothing is guessed or replaced. */
+/** From a file's bytes to its text: gzip, and the encodings that editors and shells save. Nothing is guessed or replaced. */
 
-import { fail } from '../../../sdk/base/errors.ts';
+import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
+import { binaryFormatOf, SNIFFED_BYTES } from './formats.ts';
 
 export type Bytes = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
-const SNIFFED_BYTES = 4;
 const LINE_FEED = 0x0a;
 
-/** Tested against the first bytes, in hex. JSON starts with ASCII, so zero bytes tell as much as a mark does. */
-const UNREADABLE: readonly (readonly [RegExp, string])[] = [
-  [/^(fffe0000|0000|..000000)/, 'is UTF-32 or binary. Save it as UTF-8'],
-  [/^(1f8b|504b0304|28b52ffd)/, 'is compressed. Unpack it first'],
-];
-
-function encodingOf(head: Uint8Array): string {
-  const hex = Array.from(head.subarray(0, SNIFFED_BYTES), (byte) => byte.toString(16).padStart(2, '0')).join('');
-  for (const [pattern, problem] of UNREADABLE) if (pattern.test(hex)) fail('invalid_value', `The input ${problem}.`);
-  if (/^(fffe|..00)/.test(hex)) return 'utf-16le';
-  return /^(feff|00)/.test(hex) ? 'utf-16be' : 'utf-8';
+export function failAtLine(line: number, problem: string): never {
+  return fail('invalid_value', `Line ${line}: ${problem}`);
 }
 
-/** The same bytes, with enough of them in the first chunk to tell the encoding. */
-async function* withWholeHead(source: Bytes): AsyncGenerator<Uint8Array> {
+export function countLines(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;
+  return count;
+}
+
+/** A byte-order mark outranks what the caller says. Input starts with ASCII, so a zero byte tells as much as a mark. */
+export function encodingOf([first, second, third]: Uint8Array, named = 'utf-8'): string {
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
+  return first === 0xef && second === 0xbb && third === 0xbf ? 'utf-8' : named;
+}
+
+/** The same bytes, with enough of them in the first chunk to tell what they are. */
+async function* withWholeHead(source: Bytes): AsyncGenerator<Uint8Array, void> {
   let head: Uint8Array | undefined = new Uint8Array();
   for await (const chunk of source) {
     if (!head) {
@@ -37,42 +41,85 @@ async function* withWholeHead(source: Bytes): AsyncGenerator<Uint8Array> {
   if (head) yield head;
 }
 
-export interface Piece {
-  /** Part of one line, with `\n` for whichever line break ends it. */
-  readonly text: string;
-  /** From 1. */
-  readonly line: number;
+async function* gunzip(head: Uint8Array, rest: AsyncIterator<Uint8Array, void>): AsyncGenerator<Uint8Array> {
+  const { readable, writable } = new DecompressionStream('gzip');
+  const writer = writable.getWriter();
+  let sourceFailure: unknown;
+  const reader = readable.getReader();
+  let next: Uint8Array | undefined = head;
+  const feed = async (): Promise<void> => {
+    while (next) {
+      await writer.write(next as Uint8Array<ArrayBuffer>);
+      const read = await rest.next().catch((error: unknown) => {
+        sourceFailure = error;
+        throw error;
+      });
+      next = read.value ?? undefined;
+    }
+    await writer.close();
+  };
+  feed().catch((error: unknown) => writer.abort(error).catch(() => undefined));
+  try {
+    for (let read = await reader.read(); !read.done; read = await reader.read()) yield read.value;
+  } catch {
+    throw (
+      sourceFailure ??
+      new RingsyncError('invalid_value', 'The compressed input is cut off or damaged. See whether gunzip unpacks it.')
+    );
+  } finally {
+    await reader.cancel().catch(() => undefined);
+  }
 }
 
-export async function* decodeText(source: Bytes): AsyncGenerator<Piece> {
+async function* unpacked(source: Bytes): AsyncGenerator<Uint8Array> {
+  const chunks = withWholeHead(source);
+  try {
+    const head = (await chunks.next()).value as Uint8Array;
+    if (head[0] === 0x1f && head[1] === 0x8b) return yield* withWholeHead(gunzip(head, chunks));
+    yield head;
+    yield* chunks;
+  } finally {
+    await chunks.return();
+  }
+}
+
+/** Every line break comes out as `\n`. The lines before a bad byte come out before its error does. */
+export async function* decodeText(source: Bytes, encoding?: string): AsyncGenerator<string, void> {
   let decoder: InstanceType<typeof TextDecoder> | undefined;
   let line = 1;
   let afterReturn = false;
-  const decode = (bytes?: Uint8Array): string => {
-    try {
-      return decoder?.decode(bytes, { stream: !!bytes }) ?? '';
-    } catch {
-      const problem = bytes
-        ? `The text is not valid ${decoder?.encoding.toUpperCase()}, and may be in a code page such as Windows-1252. Save it as UTF-8.`
-        : 'The input is cut off in the middle of a character.';
-      return fail('invalid_value', `Line ${line}: ${problem}`);
-    }
-  };
-  for await (const chunk of withWholeHead(source)) {
-    decoder ??= new TextDecoder(encodingOf(chunk), { fatal: true, ignoreBOM: false });
+  for await (const chunk of unpacked(source)) {
+    const format = decoder ? undefined : binaryFormatOf(chunk);
+    if (format) fail('invalid_value', `The input ${format}.`);
+    decoder ??= new TextDecoder(encodingOf(chunk, encoding), { fatal: true, ignoreBOM: false });
     const trailing = decoder.encoding === 'utf-16le' ? 1 : 0;
-    // A line at a time, so that a bad byte is known by its line.
-    for (let start = 0, end = 0; start < chunk.length; start = end) {
-      const found = chunk.indexOf(LINE_FEED, start);
-      end = found < 0 ? chunk.length : found + 1 + trailing;
-      const decoded = decode(chunk.subarray(start, end));
-      const fresh = afterReturn && decoded[0] === '\n' ? decoded.slice(1) : decoded;
-      if (decoded) afterReturn = decoded.endsWith('\r');
-      const parts = fresh.split(/\r\n?|\n/);
-      const rest = parts.pop();
-      for (const part of parts) yield { text: `${part}\n`, line: line++ };
-      if (rest) yield { text: rest, line };
+    let decoded = '';
+    let isBad = false;
+    try {
+      // A line at a time, so that a bad byte is known by its line.
+      for (let start = 0, end = 0; start < chunk.length; start = end) {
+        const found = chunk.indexOf(LINE_FEED, start);
+        end = found < 0 ? chunk.length : found + 1 + trailing;
+        decoded += decoder.decode(chunk.subarray(start, end), { stream: true });
+      }
+    } catch {
+      isBad = true;
+    }
+    const text = (afterReturn && decoded[0] === '\n' ? decoded.slice(1) : decoded).replace(/\r\n?/g, '\n');
+    if (decoded) afterReturn = decoded.endsWith('\r');
+    line += countLines(text);
+    if (text) yield text;
+    if (isBad) {
+      failAtLine(
+        line,
+        `The text is not valid ${decoder.encoding.toUpperCase()}, and may be in a code page such as Windows-1252. ` +
+          'Save it as UTF-8, or name the code page, as in --encoding windows-1252.',
+      );
     }
   }
-  decode();
+  try {
+    decoder?.decode();
+  } catch {
+    failAtLine(line, 'The input is cut off in the middle of a character, or is in a code page: see --encoding.');
+  }
 }

@@ -3,26 +3,33 @@
  * read with this, so a file means the same to each.
  */
 
-import { RingsyncError } from '../../../sdk/base/errors.ts';
+import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
 import { checkId, checkName } from '../../../sdk/base/limits.ts';
-import { base64url, compare, utf8 } from '../../../sdk/base/strings.ts';
-import { isRecord } from '../../../sdk/crdt/values.ts';
 import type { Address } from '../../../sdk/protocol/batch.ts';
 import { EXPORT_FORMAT } from '../../../sdk/protocol/export.ts';
-import { sha256 } from '../../../sdk/protocol/sha256.ts';
-import { fromJson } from '../../../sdk/schema/json.ts';
-import type { Bytes } from './decode.ts';
-import { failAtLine, type RecordText, splitRecords } from './split.ts';
+import { tableRows } from './csv.ts';
+import { type Bytes, decodeText, failAtLine } from './decode.ts';
+import { asRecord, CUT_OFF, lossesIn, parseJson, roundingProblem } from './json.ts';
+import { exportRecords, Layout } from './layouts.ts';
+import type { ReadOptions, Spelling } from './options.ts';
+import { type PlainRecord, RecordReader } from './records.ts';
+import { Repeats } from './repeats.ts';
+import { Cursor } from './split.ts';
 
 export interface DocumentLine extends Address {
   /** In the input. */
   readonly line: number;
   /** One line of an export, without its line break. */
   readonly text: string;
+  /** It has no state, so its values are as a person or another tool spelled them. */
+  readonly isValueOnly?: boolean;
+  /** An earlier line of the input has its id. */
+  readonly isRepeat?: boolean;
 }
 
-const CUT_OFF = 'The export is cut off';
-const MADE_ID_LENGTH = 20;
+const GIVE_COLLECTION = 'For plain records or CSV, give --collection (in a URL, ?collection=).';
+/** A title such as "[Draft] Cards" starts with a bracket too. */
+const STARTS_AS_JSON = /^(\{|\[\s*([^a-z\s]|null|$))/i;
 
 /** Runs `work`, and puts the line's number before any refusal. */
 export function atLine<Result>(line: number, work: () => Result): Result {
@@ -32,58 +39,29 @@ export function atLine<Result>(line: number, work: () => Result): Result {
     if (!(error instanceof RingsyncError) || error.code === 'storage') throw error;
     // The fault is in the input, whereas these two codes would say that it is in the URL or the connection.
     const code = error.code === 'not_found' || error.code === 'protocol' ? 'invalid_value' : error.code;
-    throw new RingsyncError(code, `Line ${line}: ${error.message}`);
+    throw new RingsyncError(code, /^Line \d+: /.test(error.message) ? error.message : `Line ${line}: ${error.message}`);
   }
 }
 
-function hintFor(text: string): string {
-  if (text === '{') return ' Put each record on one line, or all of them in one array.';
-  return text.startsWith('{') ? '' : ' The input must be JSON Lines or one JSON array, with no other text.';
-}
-
-function parse({ text, line, isUnfinished }: RecordText, inExport: boolean): Record<string, unknown> {
-  let json: unknown;
-  try {
-    json = JSON.parse(text);
-  } catch (error) {
-    const isCut = isUnfinished && (inExport || '{"ringsync":"export"'.startsWith(text.slice(0, 20)));
-    if (isCut) failAtLine(line, `${CUT_OFF} in the middle of this line.`);
-    // The parser counts from the record's start, and in an array a record may span lines.
-    const [reason = '', position = 0] = (error as Error).message.split(/(?: in JSON)? at position (\d+)/);
-    const linesBefore = text.slice(0, Number(position)).split('\n').length - 1;
-    failAtLine(line + linesBefore, `This is not JSON: ${reason.toWellFormed().replace(/\s+/g, ' ')}.${hintFor(text)}`);
+async function* plainRecords(cursor: Cursor, collection: string, options: ReadOptions): AsyncGenerator<DocumentLine> {
+  const reader = new RecordReader(options);
+  const repeats = new Repeats(options.warn);
+  const lineOf = ({ id, values }: PlainRecord, line: number, plain: Spelling = {}): DocumentLine => {
+    const isRepeat = repeats.isRepeat(collection, id, line);
+    const text = JSON.stringify({ collection, id, value: values, plain, repeat: isRepeat || undefined });
+    return { line, collection, id, text, isValueOnly: true, isRepeat };
+  };
+  if (STARTS_AS_JSON.test((await cursor.ahead(256)).trimStart())) {
+    await cursor.peek();
+    for await (const found of new Layout(cursor, collection, options).records()) {
+      const record = atLine(found.line, () => reader.fromJson(found));
+      if (record) yield lineOf(record, found.line, options.spelling);
+    }
+    return;
   }
-  return isRecord(json) ? json : failAtLine(line, 'A record must be a JSON object.');
-}
-
-/** The same for the same record at the same place, however the file is laid out. Equal records stay apart. */
-function madeId(record: object, position: number): string {
-  const text = JSON.stringify([position, record], (_, value: unknown) =>
-    isRecord(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => compare(a, b))) : value,
-  );
-  return base64url(sha256(utf8(text))).slice(0, MADE_ID_LENGTH);
-}
-
-async function* plainRecords(source: Bytes, collection: string): AsyncGenerator<DocumentLine> {
-  let position = 0;
-  for await (const found of splitRecords(source)) {
-    const { line, text } = found;
-    const record = parse(found, false);
-    if (record.ringsync === 'export' && 'format' in record) {
-      failAtLine(line, 'This is an export, whose lines name their collections. Import it without naming one.');
-    }
-    if (typeof record.id === 'number' && !Number.isSafeInteger(record.id)) {
-      failAtLine(line, 'A number as "id" must be a safe integer. Put it in quotes.');
-    }
-    const id = atLine(line, () => {
-      // Bounds the depth, before anything else walks the record.
-      fromJson(record);
-      return checkId(typeof record.id === 'number' ? `${record.id}` : (record.id ?? madeId(record, position)));
-    });
-    position++;
-    // The record's own text, since writing it again would turn a number that is out of range into null.
-    const address = JSON.stringify({ collection, id }).slice(0, -1);
-    yield { line, collection, id, text: `${address},"value":${text.replaceAll('\n', ' ')}}` };
+  for await (const row of tableRows(cursor, options)) {
+    const record = atLine(row.line, () => reader.fromRow(row));
+    yield lineOf(record, row.line, { ...options.spelling, cells: row.separator });
   }
 }
 
@@ -99,11 +77,14 @@ class Frame {
   take({ ringsync, format, documents }: Record<string, unknown>, line: number): void {
     if (ringsync === 'export') {
       if (this.isOpen) failAtLine(line, `${CUT_OFF}: another one starts here.`);
-      if (format !== EXPORT_FORMAT) {
-        if (typeof format !== 'number' || format < EXPORT_FORMAT) {
-          failAtLine(line, `The export's header is damaged: "format" must be the number ${EXPORT_FORMAT}.`);
-        }
-        failAtLine(line, `The export has format ${format}, and this version reads ${EXPORT_FORMAT}. Upgrade Ringsync.`);
+      if (typeof format !== 'number' || !Number.isInteger(format) || format < 1) {
+        failAtLine(line, `The export's header is damaged: "format" must be the number 1 or a later one.`);
+      }
+      if (format > EXPORT_FORMAT) {
+        failAtLine(
+          line,
+          `The export has format ${format}, and this version reads up to ${EXPORT_FORMAT}. Upgrade Ringsync.`,
+        );
       }
       this.isOpen = true;
       this.#documents = 0;
@@ -121,36 +102,52 @@ class Frame {
   }
 }
 
-async function* exportLines(source: Bytes): AsyncGenerator<DocumentLine> {
+async function* exportLines(cursor: Cursor, { warn }: ReadOptions): AsyncGenerator<DocumentLine> {
   const frame = new Frame();
+  const repeats = new Repeats(warn);
   let line = 0;
-  for await (const found of splitRecords(source)) {
+  if (!/[[{]/.test((await cursor.peek()) ?? '')) failAtLine(cursor.line, `This is not JSON. ${GIVE_COLLECTION}`);
+  for await (const found of exportRecords(cursor)) {
     ({ line } = found);
-    const record = parse(found, frame.isOpen);
+    const record = asRecord(parseJson(found, frame.isOpen), line);
     if (/^(export|end|more|error)$/.test(typeof record.ringsync === 'string' ? record.ringsync : '')) {
       frame.take(record, line);
       continue;
     }
     if (!('collection' in record && ('value' in record || 'state' in record))) {
-      failAtLine(
-        line,
-        'This is not a line of an export. For plain records, give --collection (in a URL, ?collection=).',
-      );
+      failAtLine(line, `This is not a line of an export. ${GIVE_COLLECTION}`);
     }
     frame.countDocument();
-    yield atLine(line, () => ({
-      line,
-      collection: checkName('Collection name', record.collection),
-      id: checkId(record.id),
-      text: found.text.replaceAll('\n', ' '),
-    }));
+    const collection = atLine(line, () => checkName('Collection name', record.collection));
+    const id = atLine(line, () => checkId(record.id));
+    const isValueOnly = !record.state;
+    // A line that was a plain record has been checked, and against the whole of its input.
+    const isUnchecked = isValueOnly && !record.plain;
+    for (const { path, literal } of /\d{16}|\de\+?\d{3}/i.test(found.text) ? lossesIn(found.text) : []) {
+      if (literal) failAtLine(line, roundingProblem(path.slice(1), literal));
+    }
+    const isRepeat = record.repeat === true || (isUnchecked && !frame.isOpen && repeats.isRepeat(collection, id, line));
+    const text = found.text.replaceAll('\n', ' ');
+    const marked = isRepeat && !record.repeat ? `${text.slice(0, -1)},"repeat":true}` : text;
+    yield { line, collection, id, text: marked, isValueOnly, isRepeat };
   }
   if (frame.isOpen) failAtLine(line, `${CUT_OFF} after this line: its trailer is missing.`);
 }
 
 /** With `collection`, the input is plain records for it. */
-export function readLines(source: Bytes, collection: string | undefined): AsyncGenerator<DocumentLine> {
-  return collection === undefined ? exportLines(source) : plainRecords(source, collection);
+export async function* readLines(
+  source: Bytes,
+  collection: string | undefined,
+  options: ReadOptions = {},
+): AsyncGenerator<DocumentLine> {
+  const cursor = new Cursor(decodeText(source, options.encoding));
+  try {
+    // White space is not passed over at once, since a tab may end a table's first cell.
+    if (!(await cursor.ahead(256)).trim() && !(await cursor.peek())) fail('invalid_value', 'The input is empty.');
+    yield* collection === undefined ? exportLines(cursor, options) : plainRecords(cursor, collection, options);
+  } finally {
+    await cursor.close();
+  }
 }
 
 /** Groups lines up to either bound. The lines before a bad one come out before its error does. */

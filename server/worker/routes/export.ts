@@ -62,7 +62,13 @@ async function* chunks(space: Space, start: Cursor, first: ExportPage, pages: nu
       if (!page.next) return yield utf8(exportTrailer(documents));
       cursor = { ...cursor, documents, after: page.next };
       roomBytes -= page.lines.length;
-      if (read === pages || roomBytes <= 0) return yield marker({ ringsync: 'more', cursor: encodeCursor(cursor) });
+      if (read === pages || roomBytes <= 0) {
+        return yield marker({
+          ringsync: 'more',
+          cursor: encodeCursor(cursor),
+          progress: page.next.partition / PARTITIONS,
+        });
+      }
     }
   } catch (error) {
     // The status has long been sent. With no trailer, the export cannot pass for a whole one.
@@ -73,7 +79,7 @@ async function* chunks(space: Space, start: Cursor, first: ExportPage, pages: nu
 
 /** With `pages`, the stream ends after that many calls to vnodes, or `PIECE_BYTES`, with a cursor to go on from. */
 export async function exportSpace(space: Space, cursor: string | undefined, pages: number): Promise<ReadableStream> {
-  const { id } = await space.refresh();
+  const { id } = await space.existing();
   const start = cursor === undefined ? { ring: id, documents: 0, after: startOf(0) } : decodeCursor(cursor);
   // Before the response, so that a failure at the start gets an error's status.
   const rest = chunks(space, start, await readPage(space, start), pages);

@@ -1,14 +1,15 @@
 /** Writes imported values into a document, touching only the fields that do not read as wanted yet. */
 
 import { base64url, utf8 } from '../../../../sdk/base/strings.ts';
-import { type Doc, type Entries, exists, keysUnder } from '../../../../sdk/crdt/document.ts';
+import { type Doc, type Entries, exists, holds, keysUnder } from '../../../../sdk/crdt/document.ts';
 import { type Author, Edit } from '../../../../sdk/crdt/edit.ts';
 import type { Field } from '../../../../sdk/crdt/field.ts';
-import { segment } from '../../../../sdk/crdt/path.ts';
+import { keyAt, segment } from '../../../../sdk/crdt/path.ts';
 import type { BoundedDraft } from '../../../../sdk/crdt/types/bounded.ts';
+import { assignments } from '../../../../sdk/crdt/types/former-names.ts';
 import { greatest, raise } from '../../../../sdk/crdt/types/max.ts';
-import { noSuchField } from '../../../../sdk/crdt/types/struct.ts';
-import { equal, getKey, isRecord } from '../../../../sdk/crdt/values.ts';
+import { traitsOf } from '../../../../sdk/crdt/types/traits.ts';
+import { equal, isRecord } from '../../../../sdk/crdt/values.ts';
 import { sha256 } from '../../../../sdk/protocol/sha256.ts';
 import { createDocument } from '../../../../sdk/schema/documents.ts';
 import type { CollectionSchema } from '../../../../sdk/schema/schema.ts';
@@ -77,13 +78,13 @@ function writeField(edit: Edit, field: Field, path: string, value: unknown, { af
 
 /** Returns `doc` itself if it reads as wanted already. `authorFor` gives the next stamp for a document. */
 export function writeValues(
-  { fields }: CollectionSchema,
+  { root }: CollectionSchema,
   doc: Doc,
   wanted: Wanted,
   authorFor: (doc: Doc) => Author,
 ): Doc {
   const { id, values, afresh } = wanted;
-  for (const name of Object.keys(values)) if (name !== 'id' && !Object.hasOwn(fields, name)) noSuchField('', name);
+  const given = assignments(root, '', { ...values, id: undefined });
   const isNew = !exists(doc);
   let result = doc;
   if (isNew) {
@@ -91,17 +92,24 @@ export function writeValues(
     createDocument(edit);
     result = edit.finish().doc;
   }
-  for (const [name, field] of Object.entries(fields)) {
-    const path = segment(name);
-    const value = getKey(values, name);
+  for (const [field, path, value] of given) {
     if (value === undefined && (isNew || !afresh)) continue;
     const present = field.read(result.entries, path);
     // A new document stores even what equals a default, since the default may change.
     if (!isNew && equal(present, value)) continue;
-    const token = repeatableTokens(() => JSON.stringify([id, name, value]));
+    const token = repeatableTokens(() => JSON.stringify([id, keyAt(path, 0), value]));
     const edit = new Edit({ ...authorFor(result), token }, result);
     writeField(edit, field, path, value, wanted);
     if (isNew || !equal(present, field.read(edit.entries, path))) result = edit.finish().doc;
+  }
+  // Only lines of an export have sketches. Such a document may be older than a required field, and has to import.
+  if (!wanted.sketches) {
+    traitsOf(root).verify?.(root, {
+      before: doc.entries,
+      after: result.entries,
+      existed: !isNew,
+      ops: result.entries.filter((item) => !holds(doc.entries, item)),
+    });
   }
   return result;
 }
