@@ -131,7 +131,7 @@ export function unpackChange(input: Unpacker): Change {
 }
 
 function open(bytes: Uint8Array, kind: number): Unpacker {
-  if (!(bytes instanceof Uint8Array)) fail('invalid_value', 'Expected a Uint8Array.');
+  if (!ArrayBuffer.isView(bytes)) fail('invalid_value', 'Expected a Uint8Array.');
   const input = new Unpacker(bytes);
   checkFormat('The data', input.natural(), CRDT_FORMAT);
   if (input.natural() !== kind) malformed(`not a ${kind === DELTA ? 'delta' : 'saved state'}`);

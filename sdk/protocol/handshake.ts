@@ -4,11 +4,16 @@ import { base64url, utf8 } from '../base/strings.ts';
 import type { RingVersion } from './ring.ts';
 import { sha256 } from './sha256.ts';
 
-/** The version of the wire protocol, offered as the first WebSocket subprotocol. */
+/** The version of the wire protocol is the first WebSocket subprotocol. In version 1, the second holds the `Hello`. */
 export const PROTOCOL = 'ringsync.1';
-
-/** Leads the second subprotocol, which holds the `Hello`: a header, unlike a URL, stays out of logs. */
 export const HELLO_PREFIX = 'hello.';
+
+/**
+ * Traces hold headers, so in version 2 the `Hello` is the body of a POST to the socket's URL. The second subprotocol
+ * is the ticket that this gave, which opens one socket and is worthless after that.
+ */
+export const PROTOCOL_2 = 'ringsync.2';
+export const TICKET_PREFIX = 'ticket.';
 
 /** Text, so that the runtime can answer without waking the vnode. */
 export const HEARTBEAT = 'ping';
@@ -40,6 +45,29 @@ export interface Hello {
   /** The last point that this replica saw of this vnode. */
   readonly history: HistoryPoint;
 }
+
+export interface Hello2 extends Hello {
+  /** From the last `WELCOME`. It comes back if the cursors that were read under it still hold. */
+  readonly access?: string | undefined;
+  /** The application's. */
+  readonly version?: number | undefined;
+  /** Gives this replica's open socket the token, in place of opening one. */
+  readonly renew?: boolean;
+}
+
+/** The collections that a device can lose access to: by whole groups only, or document by document. */
+export type Guarded = readonly (readonly [collection: string, byGroup: boolean])[];
+
+/** The answer to a `Hello2`. Its status is 200 even for a refusal, which tells it from a server of version 1. */
+export type Pass =
+  | {
+      /** For a renewal, whether the open socket has taken the token. If not, it has to be opened again. */
+      readonly ticket: string | boolean;
+      /** Until the token expires. */
+      readonly lifetimeMs?: number | undefined;
+      readonly guarded: Guarded;
+    }
+  | { readonly close: number; readonly reason: string };
 
 /** The author of all writes over HTTP. No secret gives an id of this length. */
 export const SERVER_REPLICA = 'server';

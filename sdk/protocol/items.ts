@@ -13,6 +13,9 @@ export const GONE = 3;
 export const HIDDEN = 4;
 export const OWN = 5;
 export const DELTA = 6;
+// Since version 2. A client turns these into the others before it logs the frame.
+export const KEPT = 7;
+export const DROPPED = 8;
 
 /** A delta on a document that the reader holds, so that its clock can stand in for the long parts of the dot. */
 export interface Relayed extends Change {
@@ -34,7 +37,16 @@ export type Item =
   /** The reader's deltas that this frame accepts apply to `revision`. */
   | (Address & { readonly type: typeof OWN; readonly revision: number })
   /** Applies to `revision` and makes the next. */
-  | (Address & Relayed & { readonly type: typeof DELTA; readonly revision: number });
+  | (Address & Relayed & { readonly type: typeof DELTA; readonly revision: number })
+  /** In place of `WHOLE`, for a reader who probably holds it: `revision` is its `fingerprint`. */
+  | (Address & { readonly type: typeof KEPT; readonly revision: number })
+  /** The user is no member of the group `id`, and may keep nothing of it in this collection. */
+  | (Address & { readonly type: typeof DROPPED });
+
+/** Revision numbers come round again after a restore, and stamps do not. */
+export function fingerprint(revision: number, { clock }: Doc): number {
+  return clock.reduce((sum, dot) => (sum + (dot.stamp % 65_521)) % 65_521, revision);
+}
 
 export function packItems(out: Packer, items: readonly Item[]): void {
   for (const item of items) {
@@ -43,7 +55,7 @@ export function packItems(out: Packer, items: readonly Item[]): void {
     else out.word(item.collection).put(item.id);
     if (item.type === REJECTED) out.put(item.code).put(item.message);
     else if (item.type === WHOLE) packDoc(out.put(item.revision), item.doc);
-    else if (item.type === OWN) out.put(item.revision);
+    else if (item.type === OWN || item.type === KEPT) out.put(item.revision);
     else if (item.type === DELTA) packChange(out.put(item.revision).put(item.author).put(item.advance), item);
   }
 }
@@ -54,15 +66,15 @@ export function unpackErrorCode(input: Unpacker): ErrorCode {
 }
 
 function unpackItem(input: Unpacker): Item {
-  const type = input.natural(DELTA + 1);
+  const type = input.natural(DROPPED + 1);
   if (type === ACCEPTED) return { type, stamp: input.stamp() };
   if (type === REJECTED) return { type, stamp: input.stamp(), code: unpackErrorCode(input), message: input.text() };
   const collection = input.word();
   const id = input.text();
-  if (type === GONE || type === HIDDEN) return { type, collection, id };
+  if (type === GONE || type === HIDDEN || type === DROPPED) return { type, collection, id };
   const revision = input.natural();
   if (type === WHOLE) return { type, collection, id, revision, doc: unpackDoc(input) };
-  if (type === OWN) return { type, collection, id, revision };
+  if (type === OWN || type === KEPT) return { type, collection, id, revision };
   const author = input.atom();
   if (typeof author !== 'string' && typeof author !== 'number') malformed('not an author');
   const advance = input.natural();

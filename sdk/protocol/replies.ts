@@ -21,6 +21,8 @@ export const PASSED = 9;
 export const MESSAGE = 10;
 export const PRESENCE = 11;
 export const REFUSED = 12;
+// Since version 2.
+export const FETCHED = 13;
 
 export interface Member {
   readonly replica: string;
@@ -68,7 +70,7 @@ export type Reply =
   | { readonly type: typeof EPOCH; readonly epoch: string }
   /** The client has the wrong ring. The socket closes after this. */
   | { readonly type: typeof RING; readonly ring: RingTable }
-  /** Confirms an `UNFOLLOW`. */
+  /** The scope is no longer live: after an `UNFOLLOW`, or because it has to be pulled again. */
   | { readonly type: typeof STOPPED; readonly scope: ScopeKey }
   /** No scope is live any more: pull again, and join topics again. */
   | { readonly type: typeof BEHIND }
@@ -76,6 +78,8 @@ export type Reply =
   | { readonly type: typeof COPIED }
   /** No more batches are taken until `RESUME`. */
   | { readonly type: typeof AGAIN; readonly fenced: readonly number[] }
+  /** Answers a `FETCH` or a `CHECK`, for its first `count` documents. */
+  | { readonly type: typeof FETCHED; readonly head: number; readonly count: number; readonly items: readonly Item[] }
   /** Answers a `BARRIER`. */
   | { readonly type: typeof PASSED; readonly value: number }
   /** With `replace`, a `PRESENCE` starts the list of who is there afresh. */
@@ -85,7 +89,7 @@ export type Reply =
       readonly replace: boolean;
       readonly members: readonly Member[];
     }
-  /** A topic request was not allowed. */
+  /** A topic request was not allowed. With the code `storage` and no topic, batches wait for the vnode to have room. */
   | { readonly type: typeof REFUSED; readonly topic: string; readonly code: ErrorCode; readonly message: string };
 
 export function encodeReply(reply: Reply): Uint8Array<ArrayBuffer> {
@@ -93,6 +97,9 @@ export function encodeReply(reply: Reply): Uint8Array<ArrayBuffer> {
   switch (reply.type) {
     case CHANGES:
       packItems(out.put(reply.head), reply.items);
+      break;
+    case FETCHED:
+      packItems(out.put(reply.head).put(reply.count), reply.items);
       break;
     case PAGE:
       packCursor(out.put(reply.head).put(reply.scope), reply.cursor);
@@ -135,6 +142,8 @@ function unpackReply(input: Unpacker): Reply {
   switch (type) {
     case CHANGES:
       return { type, head: input.natural(), items: unpackItems(input) };
+    case FETCHED:
+      return { type, head: input.natural(), count: input.natural(), items: unpackItems(input) };
     case PAGE:
       return {
         type,

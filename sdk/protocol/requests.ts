@@ -3,7 +3,7 @@
 import { MAX_BATCH_BYTES } from '../base/limits.ts';
 import type { Atom } from '../crdt/document.ts';
 import { malformed, Packer, Unpacker } from '../crdt/pack.ts';
-import { type Batch, packBatch, unpackBatch } from './batch.ts';
+import { type Address, type Batch, packBatch, unpackBatch } from './batch.ts';
 import { type Cursor, packCursor, type ScopeKey, unpackCursor } from './scope.ts';
 
 /** Only a single batch, or a single document on its way back, makes a frame larger. */
@@ -21,6 +21,14 @@ export const JOIN = 7;
 export const LEAVE = 8;
 export const PUBLISH = 9;
 export const ANNOUNCE = 10;
+// Since version 2.
+export const UPDATE = 11;
+export const COMPARE = 12;
+export const FETCH = 13;
+export const CHECK = 14;
+
+/** `UPDATE` takes deltas for a large document that the client holds, and `COMPARE` also takes `KEPT`. */
+export type PullType = typeof PULL | typeof UPDATE | typeof COMPARE;
 
 export type Request =
   | { readonly type: typeof PUSH; readonly batch: Batch }
@@ -29,7 +37,9 @@ export type Request =
   /** The outbox follows from its start. Every batch stamped before `value` has had its answer. */
   | { readonly type: typeof RESUME; readonly value: number }
   /** Asks for one page. After the last page, the scope is live. */
-  | { readonly type: typeof PULL; readonly name: ScopeKey; readonly cursor: Cursor }
+  | { readonly type: PullType; readonly name: ScopeKey; readonly cursor: Cursor }
+  /** Asks for these documents, or with `CHECK` only to be told of those that the user may not read. */
+  | { readonly type: typeof FETCH | typeof CHECK; readonly addresses: readonly Address[] }
   | { readonly type: typeof UNFOLLOW; readonly name: ScopeKey }
   /** The client has dealt with `value` more bytes. */
   | { readonly type: typeof ACK; readonly value: number }
@@ -51,6 +61,7 @@ export function encodeRequests(requests: readonly Request[], base: number): Uint
     } else {
       if ('name' in request) out.put(request.name);
       if ('value' in request) out.put(request.value);
+      if ('addresses' in request) out.list(request.addresses, ({ collection, id }) => out.word(collection).put(id));
       if ('cursor' in request) packCursor(out, request.cursor);
     }
   }
@@ -73,7 +84,12 @@ export function decodeRequests(bytes: Uint8Array, base: number): Request[] {
       case ACK:
       case BARRIER:
         return { type, value: input.natural() };
+      case FETCH:
+      case CHECK:
+        return { type, addresses: input.list(() => ({ collection: input.word(), id: input.text() })) };
       case PULL:
+      case UPDATE:
+      case COMPARE:
         return { type, name: input.text(), cursor: unpackCursor(input) };
       case UNFOLLOW:
       case JOIN:

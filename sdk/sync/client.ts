@@ -7,17 +7,21 @@ import type { Cancel } from '../base/platform.ts';
 import type { ScopeKey } from '../protocol/scope.ts';
 import type { Connection } from './dialer.ts';
 import type { Endpoint } from './endpoint.ts';
-import type { News, Wants } from './hub.ts';
+import { FOR_EVERYTHING, FOR_TOKEN, type News, type Wants } from './hub.ts';
 import { Tabs, type TabsOptions } from './tabs.ts';
+import { type Offer, Tokens } from './tokens.ts';
 import { Topics } from './topics.ts';
 
-export interface SyncOptions extends Omit<TabsOptions, 'endpoint' | 'hear'> {
+export interface SyncOptions extends Omit<TabsOptions, 'endpoint' | 'tokens' | 'hear'> {
   readonly endpoint: Endpoint | undefined;
   readonly scopes: readonly ScopeKey[];
   /** The connection or `caughtUp` may have changed. */
   changed(): void;
   error(error: RingsyncError): void;
 }
+
+/** How long writes wait for a token that a tab has asked for. */
+const TOKEN_WAIT_MS = 5000;
 
 export class SyncClient {
   connection: Connection;
@@ -29,6 +33,9 @@ export class SyncClient {
   /** How many follow each scope. */
   readonly #scopes = new Map<ScopeKey, number>();
   readonly #asks = new Map<string, Deferred & { scopes: readonly ScopeKey[] }>();
+  readonly #tokens: Tokens;
+  #offer: Offer | undefined;
+  #cancelWait: Cancel | undefined;
   #askCount = 0;
   #isDue = false;
   #closed: RingsyncError | undefined;
@@ -47,7 +54,10 @@ export class SyncClient {
       },
       changed: () => this.#wantsChanged(),
     });
-    this.tabs = endpoint && new Tabs({ ...options, endpoint, hear: (news) => this.#hear(news) }, this.#wants());
+    const tokens = new Tokens(endpoint?.options.token, platform);
+    this.#tokens = tokens;
+    this.#askToken();
+    this.tabs = endpoint && new Tabs({ ...options, endpoint, tokens, hear: (news) => this.#hear(news) }, this.#wants());
   }
 
   follow(scope: ScopeKey): Cancel {
@@ -70,10 +80,10 @@ export class SyncClient {
   }
 
   /** Resolves once all that the server holds now has arrived, for those of the scopes that are still followed. */
-  catchUp(scopes: readonly ScopeKey[] = [...this.#scopes.keys()]): Promise<void> {
-    const ask = { ...deferred(), scopes };
+  catchUp(scopes?: readonly ScopeKey[], kind = scopes ? '.' : FOR_EVERYTHING): Promise<void> {
+    const ask = { ...deferred(), scopes: scopes ?? [...this.#scopes.keys()] };
     if (this.#closed) ask.settle(this.#closed);
-    else this.#asks.set(`${this.#options.id}${this.#askCount++}`, ask);
+    else this.#asks.set(`${kind}${this.#options.id}${this.#askCount++}`, ask);
     this.#wantsChanged();
     return ask.promise;
   }
@@ -84,10 +94,15 @@ export class SyncClient {
   }
 
   resume(): void {
+    this.#askToken();
+    this.#sendWants();
     this.tabs?.setPaused(false);
   }
 
-  async refreshAuth(): Promise<void> {}
+  async refreshAuth(): Promise<void> {
+    await this.#askToken();
+    if (this.#closed || (this.tabs && !this.tabs.isPaused)) await this.catchUp([], FOR_TOKEN);
+  }
 
   close(reason: RingsyncError): void {
     if (this.#closed) return;
@@ -96,7 +111,30 @@ export class SyncClient {
     this.tabs = undefined;
     this.connection = 'offline';
     this.caughtUp = false;
+    this.#tokens.close();
+    this.#cancelWait?.();
     for (const ask of this.#asks.values()) ask.settle(reason);
+    for (const receiver of this.topics.receivers.values()) receiver.roster([]);
+  }
+
+  /** The leading tab hears of the answer with this tab's wants, and until then holds writes back for a while. */
+  #askToken(): Promise<unknown> | undefined {
+    const { endpoint, platform } = this.#options;
+    if (endpoint?.options.token === undefined || this.#closed) return undefined;
+    const at = platform.now();
+    const asked = this.#tokens.ask();
+    const offer = (value?: string): void => {
+      if (this.#offer?.at !== at) return;
+      this.#cancelWait?.();
+      this.#offer = { at, value };
+      this.#wantsChanged();
+    };
+    this.#cancelWait?.();
+    this.#cancelWait = platform.after(TOKEN_WAIT_MS, offer);
+    this.#offer = { at, isDue: true };
+    this.#wantsChanged();
+    asked.then(offer, () => offer());
+    return asked;
   }
 
   #wants(): Wants {
@@ -105,6 +143,7 @@ export class SyncClient {
       scopes: [...this.#scopes.keys()],
       topics: new Map(this.topics.wants),
       asks: new Map([...this.#asks].map(([id, ask]) => [id, followed(ask.scopes)])),
+      token: this.#offer,
     };
   }
 
@@ -121,13 +160,18 @@ export class SyncClient {
   }
 
   #hear(news: News): void {
-    if (news.kind === 'error') this.#options.error(new RingsyncError(news.code, news.message));
-    else if (news.kind === 'message') this.topics.receivers.get(news.topic)?.message(news.member);
+    if (news.kind === 'error')
+      this.#options.error(new RingsyncError(news.code, news.message, news.cause ? { cause: news.cause } : {}));
+    else if (news.kind === 'ask') {
+      if (typeof this.#options.endpoint?.options.token === 'function') this.#askToken();
+    } else if (news.kind === 'message') this.topics.receivers.get(news.topic)?.message(news.member);
     else if (news.kind === 'roster') this.topics.receivers.get(news.topic)?.roster(news.members);
     else if (!this.#closed) {
       this.connection = news.connection;
       this.caughtUp = news.caughtUp;
-      for (const id of news.done) {
+      // No socket is left to use an older token.
+      const paused = this.tabs?.isPaused ? [...this.#asks.keys()].filter((id) => id[0] === FOR_TOKEN) : [];
+      for (const id of [...news.done, ...paused]) {
         this.#asks.get(id)?.settle();
         if (this.#asks.delete(id)) this.#wantsChanged();
       }

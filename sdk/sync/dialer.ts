@@ -11,7 +11,7 @@ import {
   CLOSE_TOO_LARGE,
   CLOSE_UNAUTHORIZED,
 } from '../protocol/handshake.ts';
-import type { Endpoint } from './endpoint.ts';
+import type { Token, Tokens } from './tokens.ts';
 
 export type Connection = 'offline' | 'connecting' | 'online' | 'unauthorized' | 'outdated';
 
@@ -19,8 +19,6 @@ const FIRST_RETRY_MS = 250;
 const MAX_RETRY_MS = 30_000;
 /** A deploy of the server can end a mismatch of versions, so it is worth an occasional try. */
 const OUTDATED_RETRY_MS = 600_000;
-/** A token function may hang on the same bad network as anything else. */
-const TOKEN_TIMEOUT_MS = 60_000;
 
 const ERRORS: Readonly<Record<number, ErrorCode>> = {
   [CLOSE_MALFORMED]: 'protocol',
@@ -33,10 +31,12 @@ const ERRORS: Readonly<Record<number, ErrorCode>> = {
 
 export interface DialerContext {
   readonly platform: Platform;
-  readonly endpoint: Endpoint;
+  readonly tokens: Tokens;
   /** Something that the status depends on has changed. */
   changed(): void;
   error(error: RingsyncError): void;
+  /** Told of a try that failed for a reason that the application should hear once, and without one of a success. */
+  attempted(failure?: RingsyncError): void;
 }
 
 export class Dialer {
@@ -44,10 +44,11 @@ export class Dialer {
   failures = 0;
   /** Why the last try failed, where that is more than the network. */
   refusal: 'unauthorized' | 'outdated' | undefined;
+  /** The last try has failed, and the next has not begun. */
+  isWaiting = false;
   readonly #context: DialerContext;
   readonly #dial: () => void;
-  readonly #tokenWaits = new Set<Cancel>();
-  #token: Promise<string | undefined> | undefined;
+  #token: Token | undefined;
   #wasRefused = false;
   #cancel: Cancel | undefined;
 
@@ -56,37 +57,39 @@ export class Dialer {
     this.#dial = dial;
   }
 
-  token(): Promise<string | undefined> {
-    const { endpoint, platform } = this.#context;
-    const token = endpoint.token();
-    this.#token = token;
-    if (!endpoint.canRefresh) return token;
-    return new Promise((resolve, reject) => {
-      const cancel = platform.after(TOKEN_TIMEOUT_MS, () => {
-        endpoint.giveUp(token);
-        this.#tokenWaits.delete(cancel);
-        reject(new Error('`token` did not answer in time.'));
-      });
-      this.#tokenWaits.add(cancel);
-      token.then(resolve, reject).finally(() => {
-        this.#tokenWaits.delete(cancel);
-        cancel();
-      });
-    });
+  /** With `renews`, the one that this dialer last gave is about to expire. */
+  token(renews = false): Token {
+    const { tokens } = this.#context;
+    if (renews) tokens.giveUp(this.#token, true);
+    this.#token = tokens.get();
+    return this.#token;
+  }
+
+  /** For what `token` or the endpoint has thrown. */
+  threw(error: unknown): void {
+    const isOurs = error instanceof RingsyncError && error.code !== 'storage';
+    if (isOurs && (error.code === 'unauthorized' || error.code === 'forbidden'))
+      this.failed(CLOSE_UNAUTHORIZED, error.code, error.message);
+    else {
+      if (isOurs) this.#context.attempted(error);
+      this.failed();
+    }
   }
 
   admitted(): void {
     this.refusal = undefined;
     this.#wasRefused = false;
+    this.#context.attempted();
   }
 
   /** Takes a close code, or 0 for a failure that has none. */
   failed(code = 0, error = ERRORS[code], reason = ''): void {
-    const { endpoint, platform } = this.#context;
+    const { tokens, platform } = this.#context;
+    const { canRefresh } = tokens;
     const isRefused = code === CLOSE_UNAUTHORIZED;
     // A token that was kept may simply have run out. Only when a new one is refused too is the user told.
-    const mayRefresh = isRefused && endpoint.canRefresh && !this.#wasRefused;
-    if (isRefused || code === CLOSE_EXPIRED) endpoint.giveUp(this.#token);
+    const mayRefresh = isRefused && canRefresh && !this.#wasRefused;
+    if (isRefused || code === CLOSE_EXPIRED) tokens.giveUp(this.#token);
     this.#wasRefused ||= isRefused;
     const refusal = code === CLOSE_OUTDATED ? 'outdated' : isRefused && !mayRefresh ? 'unauthorized' : undefined;
     if (error && !mayRefresh && (!refusal || refusal !== this.refusal))
@@ -95,8 +98,9 @@ export class Dialer {
     const ceiling =
       refusal === 'outdated' ? OUTDATED_RETRY_MS : Math.min(FIRST_RETRY_MS * 2 ** this.failures, MAX_RETRY_MS);
     this.failures++;
-    this.#stopWaiting();
-    if (!isRefused || endpoint.canRefresh)
+    this.stop();
+    this.isWaiting = true;
+    if (!isRefused || canRefresh)
       this.#cancel = platform.after(ceiling * (0.5 + platform.random() / 2), () => this.hurry());
     this.#context.changed();
   }
@@ -104,27 +108,13 @@ export class Dialer {
   /** Ends a wait early, as when the network is back. */
   hurry(): void {
     if (!this.#cancel) return;
-    this.#stopWaiting();
+    this.stop();
     this.#dial();
   }
 
   stop(): void {
-    for (const cancel of this.#tokenWaits) cancel();
-    this.#tokenWaits.clear();
-    this.#stopWaiting();
-  }
-
-  #stopWaiting(): void {
+    this.isWaiting = false;
     this.#cancel?.();
     this.#cancel = undefined;
   }
-}
-
-export function closeCodeOf(error: unknown): [code: number, error: ErrorCode | undefined, reason: string] {
-  if (!(error instanceof RingsyncError) || error.code === 'storage') return [0, undefined, ''];
-  return [
-    error.code === 'unauthorized' || error.code === 'forbidden' ? CLOSE_UNAUTHORIZED : 0,
-    error.code,
-    error.message,
-  ];
 }

@@ -1,9 +1,9 @@
-/** The server as the client reaches it: its address, the token, and the two ways to call it. */
+/** The server as the client reaches it: its address, and the ways to call it. */
 
-import { fail, RingsyncError } from '../base/errors.ts';
-import { type Hello, subprotocols } from '../protocol/handshake.ts';
-
-export type TokenSource = string | (() => string | Promise<string>);
+import { asError, fail, RingsyncError } from '../base/errors.ts';
+import { type Hello, type Hello2, type Pass, PROTOCOL_2, subprotocols, TICKET_PREFIX } from '../protocol/handshake.ts';
+import { RING } from '../protocol/replies.ts';
+import type { TokenSource } from './tokens.ts';
 
 /** What Ringsync uses of a WebSocket. */
 export interface SocketLike {
@@ -21,21 +21,25 @@ export interface EndpointOptions {
   readonly url?: string | undefined;
   /** The id that the local database belongs to. Required with `token`. */
   readonly user?: string | undefined;
-  /** A string, or a function that is asked again when the token has expired or is refused. */
+  /** A string, or a function that is asked again before the token expires, and when it is refused. */
   readonly token?: TokenSource | undefined;
+  /** Of the application. A server whose `minVersion` is higher answers `outdated`. Default 0. */
+  readonly version?: number | undefined;
   /** In place of the global. */
   readonly WebSocket?: (new (url: string, protocols: string[]) => SocketLike) | undefined;
   /** In place of the global. */
   readonly fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;
 }
 
-const FETCH_TIMEOUT_MS = 20_000;
+export const FETCH_TIMEOUT_MS = 20_000;
+
+/** A gateway's own error page says that the server is out of reach, not that the URL is wrong. */
+const isPassing = ({ status }: Response): boolean => status >= 500 || status === 429;
 
 export class Endpoint {
-  readonly #options: EndpointOptions;
+  readonly options: EndpointOptions;
   readonly #base: string;
   readonly #Socket: NonNullable<EndpointOptions['WebSocket']>;
-  #token: Promise<string | undefined> | undefined;
 
   constructor(options: EndpointOptions, url: string, space: string) {
     let base: URL | undefined;
@@ -45,7 +49,10 @@ export class Endpoint {
       // Reported below.
     }
     if (!base?.protocol.startsWith('http')) fail('invalid_value', `"${url}" is not an http, https, ws or wss URL.`);
-    this.#options = options;
+    const { version = 0 } = options;
+    if (!Number.isSafeInteger(version) || version < 0)
+      fail('invalid_value', '`version` must be a whole number from 0.');
+    this.options = options;
     this.#base = `${base.origin}${base.pathname.replace(/\/$/, '')}/v1/${encodeURIComponent(space)}`;
     this.#Socket =
       options.WebSocket ??
@@ -53,46 +60,55 @@ export class Endpoint {
       fail('invalid_value', 'There is no WebSocket here. Pass one as `WebSocket`.');
   }
 
-  /** Whether trying again could bring another token. */
-  get canRefresh(): boolean {
-    return typeof this.#options.token === 'function';
-  }
-
-  /** All sockets share one answer, until it is given up. */
-  token(): Promise<string | undefined> {
-    const { token } = this.#options;
-    if (!this.#token) {
-      const asked = Promise.resolve().then(() => (typeof token === 'function' ? token() : token));
-      asked.catch(() => this.giveUp(asked));
-      this.#token = asked;
-    }
-    return this.#token;
-  }
-
-  giveUp(token: Promise<unknown> | undefined): void {
-    if (this.#token === token) this.#token = undefined;
-  }
-
   /** The ring, as a `RING` frame. Throws a `RingsyncError` if the server refuses, and anything else if it is not there. */
   async fetchRing(token: string | undefined): Promise<Uint8Array> {
-    const { fetch = globalThis.fetch } = this.#options;
-    const response = await fetch(`${this.#base}/ring`, {
-      headers: token ? { Authorization: `Bearer ${token}` } : {},
-      // A request that hangs would otherwise keep one of the browser's few connections to the host.
-      signal: AbortSignal.timeout(FETCH_TIMEOUT_MS),
-    });
-    if (response.ok) return new Uint8Array(await response.arrayBuffer());
-    const { error } = (await response.json().catch(() => ({}))) as { error?: RingsyncError };
-    const message = error?.message ?? `${this.#base}/ring answered ${response.status}. Check \`url\`.`;
-    // A gateway's own error page says that the server is out of reach, not that the URL is wrong.
-    const isPassing = response.status >= 500 || response.status === 429;
-    throw new RingsyncError(isPassing ? 'storage' : (error?.code ?? 'protocol'), message);
+    const response = await this.#fetch('/ring', { headers: token ? { Authorization: `Bearer ${token}` } : {} });
+    const bytes = response.ok ? new Uint8Array(await response.arrayBuffer()) : undefined;
+    if (bytes?.[0] === RING) return bytes;
+    const { error } = ((await response.json().catch(() => {})) ?? {}) as { error?: RingsyncError };
+    throw this.#refusal(response, error);
   }
 
-  connect(vnode: number, hello: Omit<Hello, 'user'>): SocketLike {
-    const url = `${this.#base.replace('http', 'ws')}/sync/${vnode}`;
-    const socket = new this.#Socket(url, subprotocols({ ...hello, user: this.#options.user }));
-    socket.binaryType = 'arraybuffer';
-    return socket;
+  /** Undefined from a server of version 1, which has no such route. Throws as `fetchRing` does. */
+  async fetchPass(vnode: number, hello: Hello2): Promise<Pass | undefined> {
+    const { user, version } = this.options;
+    // As plain text it needs no preflight.
+    const response = await this.#fetch(`/sync/${vnode}`, {
+      method: 'POST',
+      body: JSON.stringify({ ...hello, user, version }),
+    });
+    const pass = (await response.json().catch(() => {})) as Pass | undefined;
+    if (response.ok ? !pass || !('guarded' in pass || 'close' in pass) : isPassing(response))
+      throw this.#refusal(response);
+    return response.ok ? pass : undefined;
+  }
+
+  /** Without a ticket, in version 1. */
+  connect(vnode: number, hello: Hello, ticket: string | undefined): SocketLike {
+    const protocols = ticket
+      ? [PROTOCOL_2, TICKET_PREFIX + ticket]
+      : subprotocols({ ...hello, user: this.options.user });
+    try {
+      const socket = new this.#Socket(`${this.#base.replace('http', 'ws')}/sync/${vnode}`, protocols);
+      socket.binaryType = 'arraybuffer';
+      return socket;
+    } catch (error) {
+      throw asError(error, 'protocol', 'Could not open a socket');
+    }
+  }
+
+  #fetch(path: string, init: RequestInit): Promise<Response> {
+    const { fetch = globalThis.fetch } = this.options;
+    // A request that hangs would otherwise keep one of the browser's few connections to the host.
+    return fetch(this.#base + path, { ...init, signal: AbortSignal.timeout(FETCH_TIMEOUT_MS) });
+  }
+
+  #refusal(response: Response, error?: RingsyncError): RingsyncError {
+    const message =
+      error?.message ?? `${this.#base} answered ${response.status}, and not as Ringsync does. Check \`url\`.`;
+    return new RingsyncError(
+      isPassing(response) ? 'storage' : error?.code && error.message ? error.code : 'protocol',
+      message,
+    );
   }
 }

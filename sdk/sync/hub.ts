@@ -4,16 +4,19 @@ import type { ErrorCode, RingsyncError } from '../base/errors.ts';
 import type { Cancel, Platform } from '../base/platform.ts';
 import type { Atom } from '../crdt/document.ts';
 import { firstWrite } from '../protocol/batch.ts';
-import { decodeReply, type Member, RING } from '../protocol/replies.ts';
+import type { Guarded } from '../protocol/handshake.ts';
+import { decodeReply, type Member } from '../protocol/replies.ts';
 import { ownerOf, type RingTable, vnodesOf } from '../protocol/ring.ts';
 import { parseScope, type ScopeKey } from '../protocol/scope.ts';
 import { frameEvent, identityEvent } from '../replica/log/events.ts';
 import type { Journal } from '../replica/log/journal.ts';
 import type { PendingBatch } from '../replica/log/pending.ts';
-import { type Connection, closeCodeOf, Dialer } from './dialer.ts';
-import type { Endpoint } from './endpoint.ts';
+import { type Connection, Dialer } from './dialer.ts';
+import { type Endpoint, FETCH_TIMEOUT_MS } from './endpoint.ts';
 import { Link, type LinkContext } from './link.ts';
+import type { Offer, Tokens } from './tokens.ts';
 import type { TopicWant } from './topic-relay.ts';
+import { unfollowed } from './translate.ts';
 
 /** What one tab needs of the server. */
 export interface Wants {
@@ -21,22 +24,39 @@ export interface Wants {
   readonly topics: ReadonlyMap<string, TopicWant>;
   /** Each asks to be told when the scopes have caught up with what the server held at the asking. */
   readonly asks: ReadonlyMap<string, readonly ScopeKey[]>;
+  readonly token?: Offer | undefined;
 }
+
+/** Start the ids of the asks that also wait for the sockets to use the newest token, or for a check of what is not followed. */
+export const FOR_TOKEN = '!';
+export const FOR_EVERYTHING = '*';
 
 /** What the leader tells every tab, itself included. */
 export type News =
   | { readonly kind: 'report'; readonly connection: Connection; readonly caughtUp: boolean; readonly done: string[] }
   | { readonly kind: 'message'; readonly topic: string; readonly member: Member }
   | { readonly kind: 'roster'; readonly topic: string; readonly members: readonly Member[] }
-  | { readonly kind: 'error'; readonly code: ErrorCode; readonly message: string };
+  | { readonly kind: 'error'; readonly code: ErrorCode; readonly message: string; readonly cause?: unknown }
+  /** Each tab is to ask for a token again. */
+  | { readonly kind: 'ask' };
 
-const FETCH_TIMEOUT_MS = 20_000;
+export interface HubParts {
+  readonly id: string;
+  readonly journal: Journal;
+  readonly platform: Platform;
+  readonly endpoint: Endpoint;
+  readonly tokens: Tokens;
+}
 
 export class Hub implements LinkContext {
   readonly journal: Journal;
   readonly platform: Platform;
   readonly endpoint: Endpoint;
+  readonly tokens: Tokens;
   round = 1;
+  awaitsToken = false;
+  guarded: Guarded | undefined;
+  readonly #id: string;
   readonly #tell: (news: News) => void;
   readonly #wants: ReadonlyMap<string, Wants>;
   readonly #links = new Map<number, Link>();
@@ -51,17 +71,23 @@ export class Hub implements LinkContext {
   #basis = '';
   #ring: RingTable | undefined;
   #vnodes: number[] = [];
+  /** The offers of tokens that have been dealt with. */
+  #offers = new Set<string>();
+  #isFailing = false;
+  /** The device may have lost access to something that it holds and does not follow. */
+  #isCheckDue = true;
   #lastReport = '';
   #isDue = false;
   #isClosed = false;
 
   constructor(
-    journal: Journal,
-    platform: Platform,
-    endpoint: Endpoint,
+    { id, journal, platform, endpoint, tokens }: HubParts,
     wants: ReadonlyMap<string, Wants>,
     tell: (news: News) => void,
   ) {
+    tokens.askOthers = () => tell({ kind: 'ask' });
+    this.#id = id;
+    this.tokens = tokens;
     this.journal = journal;
     this.platform = platform;
     this.endpoint = endpoint;
@@ -80,7 +106,8 @@ export class Hub implements LinkContext {
       state.answered.add((batch) => {
         const link = this.#linkOf(batch);
         link?.pusher.answered(batch);
-        if (link) link.dialer.failures = 0;
+        if (link?.isOpen) link.dialer.failures = 0;
+        if (link) link.lacksRoom = false;
       }),
       journal.settled.add(() => this.#update()),
       journal.failed.add(failAll),
@@ -97,7 +124,10 @@ export class Hub implements LinkContext {
     const scopes = new Map<number, Set<ScopeKey>>();
     const topics = new Map<string, TopicWant>();
     for (const wants of this.#wants.values()) {
-      for (const ask of wants.asks.keys()) rounds.set(ask, this.#rounds.get(ask) ?? ++this.round);
+      for (const ask of wants.asks.keys()) {
+        this.#isCheckDue ||= ask[0] === FOR_EVERYTHING && !this.#rounds.has(ask);
+        rounds.set(ask, this.#rounds.get(ask) ?? ++this.round);
+      }
       for (const scope of wants.scopes) {
         for (const vnode of this.#ownersOf(scope)) scopes.set(vnode, (scopes.get(vnode) ?? new Set()).add(scope));
       }
@@ -108,6 +138,7 @@ export class Hub implements LinkContext {
       }
     }
     this.#rounds = rounds;
+    this.#takeOffers();
     for (const vnode of scopes.keys()) this.#link(vnode);
     for (const [vnode, link] of this.#links) {
       link.puller.want(scopes.get(vnode) ?? new Set());
@@ -155,8 +186,14 @@ export class Hub implements LinkContext {
     });
   };
 
-  error({ code, message }: RingsyncError): void {
-    this.#tell({ kind: 'error', code, message });
+  error({ code, message, cause }: RingsyncError): void {
+    this.#tell({ kind: 'error', code, message, cause });
+  }
+
+  attempted(failure?: RingsyncError): void {
+    // Every link fails alike, and again at each try.
+    if (failure && !this.#isFailing) this.error(failure);
+    this.#isFailing = !!failure;
   }
 
   message(topic: string, member: Member): void {
@@ -170,11 +207,43 @@ export class Hub implements LinkContext {
 
   idle(): void {
     for (const [vnode, link] of this.#links) {
-      if (link.isNeeded) continue;
+      if (link.isNeeded || link.fetcher.jobs.length > 0) continue;
       link.close();
       this.#links.delete(vnode);
     }
     this.changed();
+  }
+
+  #takeOffers(): void {
+    const known = this.#offers;
+    let isNews = false;
+    this.#offers = new Set();
+    this.awaitsToken = false;
+    for (const [tab, { token }] of this.#wants) {
+      const key = `${tab} ${token?.at} ${token?.value}`;
+      this.awaitsToken ||= !!token?.isDue;
+      this.#offers.add(key);
+      if (!token?.value || known.has(key)) continue;
+      isNews = true;
+      if (tab !== this.#id) this.tokens.offer(token);
+    }
+    if (!isNews) return;
+    for (const link of this.#links.values()) link.renew();
+    if (!this.#ring && this.#dialer.refusal) this.retry();
+  }
+
+  /** Before any server has said what is guarded, one socket is opened to learn that. */
+  #check(): void {
+    const { state } = this.journal;
+    const scopes = new Set([...this.#wants.values()].flatMap((wants) => wants.scopes));
+    const guarded = this.guarded ?? [...state.tables.keys()].map((name) => [name, true] as const);
+    this.#isCheckDue = false;
+    for (const [vnode, addresses] of unfollowed(state, scopes, guarded)) {
+      const link = this.#link(vnode);
+      this.#isCheckDue = !this.guarded;
+      if (!this.guarded) return;
+      link.fetcher.check(addresses);
+    }
   }
 
   #dialers(): Dialer[] {
@@ -240,7 +309,7 @@ export class Hub implements LinkContext {
       if (!isCurrent) return;
       this.#cancelTimeout?.();
       this.#early = [];
-      this.#dialer.failed(...closeCodeOf(error));
+      this.#dialer.threw(error);
     };
     const cancel = platform.after(FETCH_TIMEOUT_MS, fail);
     this.#cancelTimeout = () => {
@@ -250,9 +319,7 @@ export class Hub implements LinkContext {
     try {
       if (needsNewId) return await journal.append(identityEvent(platform.token(22)));
       const frame = await this.endpoint.fetchRing(await this.#dialer.token());
-      const reply = decodeReply(frame);
-      if (reply.type !== RING) fail();
-      else if (isCurrent) await journal.append(frameEvent(generation, 0, frame, reply));
+      if (isCurrent) await journal.append(frameEvent(generation, 0, frame, decodeReply(frame)));
     } catch (error) {
       fail(error);
     }
@@ -261,12 +328,12 @@ export class Hub implements LinkContext {
   #update(): void {
     if (this.#isClosed) return;
     if (this.#basis !== this.#basisNow()) this.#rebuild();
-    const needed: Link[] = [];
-    for (const link of this.#links.values()) {
-      link.pump();
-      if (link.isNeeded) needed.push(link);
-    }
+    const links = [...this.#links.values()];
+    if (this.#isCheckDue && this.#connection(links.filter((link) => link.isNeeded)) === 'online') this.#check();
+    for (const link of this.#links.values()) link.pump();
+    const needed = links.filter((link) => link.isNeeded);
     const connection = this.#connection(needed);
+    this.#isCheckDue ||= needed.some((link) => !link.isOpen);
     const caughtUp = connection === 'online' && needed.every((link) => link.puller.caughtUp);
     const done = this.#answeredAsks();
     const report = `${connection} ${caughtUp} ${done}`;
@@ -285,12 +352,19 @@ export class Hub implements LinkContext {
 
   #answeredAsks(): string[] {
     const done: string[] = [];
-    for (const { asks } of this.#ring ? this.#wants.values() : []) {
+    const links = (): Link[] => [...this.#links.values()];
+    const isSettled = ({ isOpen, isRenewing, dialer }: Link): boolean => (isOpen ? !isRenewing : dialer.isWaiting);
+    for (const { asks } of this.#wants.values()) {
       for (const [ask, scopes] of asks) {
         const round = this.#rounds.get(ask) ?? Infinity;
         const hasPassed = (scope: ScopeKey): boolean =>
           this.#ownersOf(scope).every((vnode) => this.#links.get(vnode)?.hasPassed(round, scope));
-        if (scopes.every(hasPassed)) done.push(ask);
+        const isChecked = (): boolean => !this.#isCheckDue && links().every((link) => link.fetcher.jobs.length === 0);
+        const isDone =
+          ask[0] === FOR_TOKEN
+            ? round < Infinity && (this.#ring ? links().every(isSettled) : this.#dialer.isWaiting)
+            : this.#ring && scopes.every(hasPassed) && (ask[0] !== FOR_EVERYTHING || isChecked());
+        if (isDone) done.push(ask);
       }
     }
     return done;

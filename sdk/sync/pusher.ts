@@ -24,6 +24,13 @@ export class Pusher {
   #inFlightBytes = 0;
   #mustResume = false;
 
+  /** Whether all that is unsent is typing, which can wait for more of it. */
+  get isTyping(): boolean {
+    return (
+      !this.#mustResume && this.#unsent.findLastIndex((batch, index) => index < this.#next || !batch.after) < this.#next
+    );
+  }
+
   add(batch: PendingBatch): void {
     this.batches.add(batch);
     this.#unsent.push(batch);
@@ -46,7 +53,7 @@ export class Pusher {
   }
 
   /** Adds requests for up to `room` bytes, or for one batch if that is larger. */
-  fill(requests: Request[], room: number, lastStamp: number): void {
+  fill(requests: Request[], room: number, lastStamp: number, protocol: number): void {
     if (this.#mustResume) {
       const [oldest] = this.batches;
       requests.push({ type: RESUME, value: oldest ? firstWrite(oldest).stamp : lastStamp + 1 });
@@ -67,7 +74,7 @@ export class Pusher {
         this.base = stamp;
         requests.push({ type: AUTHOR, writer: batch.writer, base: stamp });
       }
-      requests.push({ type: PUSH, batch });
+      requests.push({ type: PUSH, batch: protocol === 1 && batch.after ? { ...batch, after: undefined } : batch });
       bytes += batch.bytes + 24;
       this.#inFlight.add(batch);
       this.#inFlightBytes += batch.bytes;

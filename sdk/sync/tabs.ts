@@ -4,19 +4,17 @@
  * believe they lead do no harm.
  */
 
-import type { Cancel, Platform } from '../base/platform.ts';
+import type { Cancel } from '../base/platform.ts';
 import type { Atom } from '../crdt/document.ts';
 import { leadEvent } from '../replica/log/events.ts';
-import type { Journal } from '../replica/log/journal.ts';
 import type { Log } from '../storage/port.ts';
-import type { Endpoint } from './endpoint.ts';
-import { Hub, type News, type Wants } from './hub.ts';
+import { Hub, type HubParts, type News, type Wants } from './hub.ts';
 
 export type TabMessage =
   | News
   /** From each tab that does not lead, on every tick. The leader answers with a report, and `alive`. */
   | { readonly kind: 'wants'; readonly tab: string; readonly version: number; readonly wants: Wants }
-  | { readonly kind: 'alive' }
+  | { readonly kind: 'alive'; readonly scopes?: readonly string[] | undefined }
   | { readonly kind: 'bye'; readonly tab: string }
   | { readonly kind: 'pause'; readonly paused: boolean }
   | { readonly kind: 'publish'; readonly topic: string; readonly value: Atom };
@@ -32,12 +30,8 @@ const ignore = (): void => {};
 
 const PAUSED = { kind: 'report', connection: 'offline', caughtUp: false, done: [] } satisfies News;
 
-export interface TabsOptions {
-  readonly id: string;
-  readonly journal: Journal;
+export interface TabsOptions extends HubParts {
   readonly log: Log;
-  readonly platform: Platform;
-  readonly endpoint: Endpoint;
   /** When a report arrives, this tab holds everything that the leader held when it made it. */
   readonly hear: (news: News) => void;
 }
@@ -49,7 +43,8 @@ export class Tabs {
   readonly #cancels: Cancel[];
   #hub: Hub | undefined;
   #leader = '';
-  #paused = false;
+  #leaderScopes: readonly string[] = [];
+  isPaused = false;
   #version = 0;
   #silentTicks = 0;
   #hasTriedOwnToken = false;
@@ -80,7 +75,8 @@ export class Tabs {
   }
 
   followedElsewhere(): string[] {
-    return [...this.#wants].flatMap(([tab, { scopes }]) => (tab === this.#options.id ? [] : scopes));
+    const others = [...this.#wants].flatMap(([tab, { scopes }]) => (tab === this.#options.id ? [] : scopes));
+    return this.#leads ? others : [...others, ...this.#leaderScopes];
   }
 
   /** Applies to every tab of the device. */
@@ -100,17 +96,21 @@ export class Tabs {
       case 'wants': {
         const isNews = this.#peers.get(message.tab)?.version !== message.version;
         // A tab that opens while the device is paused joins the pause.
-        if (this.#paused && !this.#peers.has(message.tab)) this.#post({ kind: 'pause', paused: true });
+        if (this.isPaused && !this.#peers.has(message.tab)) this.#post({ kind: 'pause', paused: true });
         this.#peers.set(message.tab, { version: message.version, heardAt: platform.elapsed() });
         this.#wants.set(message.tab, message.wants);
         if (isNews) this.#hub?.replan();
         if (this.#hub) this.#hub.remind();
         else if (this.#leads) this.#post(PAUSED);
         // Chromium still delivers these messages to a frozen page, but not the events of IndexedDB.
-        if (this.#leads) journal.refresh().then(() => this.#post({ kind: 'alive' }), ignore);
+        if (this.#leads)
+          journal
+            .refresh()
+            .then(() => this.#post({ kind: 'alive', scopes: this.#wants.get(this.#leader)?.scopes }), ignore);
         break;
       }
       case 'alive':
+        this.#leaderScopes = message.scopes ?? [];
         this.#silentTicks = 0;
         break;
       case 'bye':
@@ -119,8 +119,8 @@ export class Tabs {
         if (message.tab === this.#leader && !this.#options.log.lock) this.#stand(true);
         break;
       case 'pause':
-        if (message.paused !== this.#paused) {
-          this.#paused = message.paused;
+        if (message.paused !== this.isPaused) {
+          this.isPaused = message.paused;
           this.#runHub();
           hear({ ...PAUSED, connection: message.paused ? 'offline' : 'connecting' });
         } else this.#hub?.retry();
@@ -129,7 +129,7 @@ export class Tabs {
         this.#hub?.publish(message.topic, message.value);
         break;
       case 'report':
-        journal.refresh().then(() => this.#leads || this.#paused || hear(message), ignore);
+        journal.refresh().then(() => this.#leads || this.isPaused || hear(message), ignore);
         // This tab may hold a better token than the leader.
         if (message.connection === 'unauthorized' && !this.#hasTriedOwnToken) this.#stand(true);
         break;
@@ -137,6 +137,7 @@ export class Tabs {
       case 'message':
       case 'roster':
       case 'error':
+      case 'ask':
         if (!this.#leads) hear(message);
     }
   }
@@ -203,11 +204,12 @@ export class Tabs {
   }
 
   #runHub(): void {
-    const { journal, platform, endpoint, hear } = this.#options;
-    if (this.#leads && !this.#paused) {
-      this.#hub ??= new Hub(journal, platform, endpoint, this.#wants, (news) => {
-        if (this.#peers.size > 0) this.#post(news);
-        hear(news);
+    const { hear } = this.#options;
+    if (this.#leads && !this.isPaused) {
+      this.#hub ??= new Hub(this.#options, this.#wants, (news) => {
+        // An error's cause may not survive being posted.
+        if (this.#peers.size > 0) this.#post(news.kind === 'error' ? { ...news, cause: undefined } : news);
+        if (news.kind !== 'ask') hear(news);
       });
     } else {
       const hub = this.#hub;

@@ -2,15 +2,22 @@ import { fail } from '../../sdk/base/errors.ts';
 import { defineSchema, type Schema } from '../../sdk/schema/schema.ts';
 import type { Auth } from './auth.ts';
 import { checkRingSize } from './limits.ts';
+import { checkOperations, OPERATIONS_OPTIONS, type OperationsOptions } from './operations.ts';
 import type { Pipelines } from './pipeline/index.ts';
 import type { PolicyOptions } from './policy.ts';
+import { checkRules } from './rules/check.ts';
+import type { AnyRule, Claims } from './rules/types.ts';
 
 /** The Worker's bindings, as far as Ringsync knows them. Name your own type to see your secrets' types. */
 export type DefaultEnv = Record<string, string | undefined>;
 
-export interface ServerOptions<S extends Schema = Schema, Env = never> extends PolicyOptions<S> {
+export interface ServerOptions<S extends Schema = Schema, Env = never, C = Claims, M = unknown, P = unknown>
+  extends PolicyOptions<S, NoInfer<C>, M, P>,
+    OperationsOptions<Env> {
   /** Decides who is admitted to a space: `jwt(…)`, `anonymous()` or your own function. */
-  readonly auth: Auth<Env>;
+  readonly auth: Auth<Env, C>;
+  /** An app whose `version` is lower is told that it is `outdated`, and keeps its outbox. */
+  readonly minVersion?: number;
   /** The size of a new space's ring. A space that exists keeps its own until it is resized. Default 4. */
   readonly vnodes?: number;
   /** The origins whose pages may connect, such as `https://app.example.com`. Default: any. */
@@ -21,17 +28,23 @@ export interface ServerOptions<S extends Schema = Schema, Env = never> extends P
 
 export const DEFAULT_VNODES = 4;
 
-const OPTIONS = ['schema', 'auth', 'rules', 'rulesVersion', 'topics', 'vnodes', 'origins', 'pipelines'];
+const OPTIONS = [
+  'schema',
+  'auth',
+  'rules',
+  'rulesVersion',
+  'topics',
+  'vnodes',
+  'origins',
+  'pipelines',
+  'minVersion',
+  ...OPERATIONS_OPTIONS,
+];
 /** As a browser sends it. Anything else would never match. */
 const ORIGIN = /^[a-z][a-z0-9+.-]*:\/\/[^/*\sA-Z]+$/;
 
 const invalid = (message: string): never => fail('invalid_value', message);
 const isOptionalFunction = (value: unknown): boolean => value === undefined || typeof value === 'function';
-
-function isRule(rule: unknown): boolean {
-  if (typeof rule !== 'object' || rule === null) return false;
-  return Object.entries(rule).every(([name, test]) => ['read', 'write'].includes(name) && isOptionalFunction(test));
-}
 
 export function checkOptions(options: ServerOptions): void {
   if (typeof options?.auth !== 'function') {
@@ -46,11 +59,10 @@ export function checkOptions(options: ServerOptions): void {
   for (const name of Object.keys(options)) {
     if (!OPTIONS.includes(name)) invalid(`createServer has no option \`${name}\`. It takes ${OPTIONS.join(', ')}.`);
   }
-  for (const [name, rule] of Object.entries(options.rules ?? {})) {
-    if (!Object.hasOwn(options.schema, name)) invalid(`\`rules\` names "${name}", which is not in the schema.`);
-    if (rule !== undefined && !isRule(rule))
-      invalid(`\`rules.${name}\` takes the functions \`read\` and \`write\` only.`);
-  }
+  checkRules(options.schema, (options.rules ?? {}) as Record<string, AnyRule | undefined>);
+  checkOperations(options);
+  const { minVersion = 0 } = options;
+  if (!Number.isSafeInteger(minVersion) || minVersion < 0) invalid('`minVersion` must be a whole number from 0.');
   if (!isOptionalFunction(options.topics)) invalid('`topics` must be a function.');
   const { origins = [] } = options;
   if (!Array.isArray(origins) || !origins.every((origin) => ORIGIN.test(origin))) {

@@ -1,60 +1,57 @@
 /** Change numbers, and the epochs that tell this vnode's history from that of a restored copy. */
 
 import type { HistoryPoint } from '../../sdk/protocol/handshake.ts';
-import type { StoreHost } from './sql.ts';
+import type { Sql, StoreHost } from './sql.ts';
 import { readMeta, writeMeta } from './tables.ts';
+
+type Epoch = readonly [firstChange: number, name: string];
+
+/** They share one row. A client whose last point is older than all of them compares what it holds afresh. */
+const EPOCHS_KEPT = 512;
+
+/** Format 1 had a row for each. */
+export function upgradeEpochs(sql: Sql): void {
+  const rows = sql.exec<[number, string]>('SELECT * FROM epochs ORDER BY first_change DESC LIMIT ?', EPOCHS_KEPT);
+  writeMeta(sql, 'epochs', [...rows].reverse());
+}
 
 export class History {
   /** The last change number. It is derived from the rows, because a counter would be one more row per write. */
-  head: number;
-  /** The epoch of `head`. */
-  epoch: string;
+  head = 0;
   readonly #host: StoreHost;
-  #hasOwnEpoch = false;
+  #epochs: readonly Epoch[] = [];
+  #ownEpoch: string | undefined;
 
-  constructor(host: StoreHost) {
-    const [[highest, lowest] = []] = [
-      ...host.sql.exec<[number | null, number | null]>(
-        'SELECT (SELECT max(change) FROM documents), (SELECT min(change) FROM documents)',
-      ),
-    ];
+  constructor(host: StoreHost, head: number) {
     this.#host = host;
-    this.head = Math.max(highest ?? 0, -(lowest ?? 0), readMeta<number>(host.sql, 'head') ?? 0);
-    this.epoch = this.#epochAt(this.head);
+    this.load(head);
+  }
+
+  /** Call again after a transaction has failed. */
+  load(head: number): void {
+    this.head = head;
+    this.#epochs = readMeta(this.#host.sql, 'epochs') ?? [];
+  }
+
+  /** The epoch of `head`. */
+  get epoch(): string {
+    return this.#epochs.at(-1)?.[1] ?? '';
   }
 
   /** Call inside a transaction. */
   next(): number {
-    if (!this.#hasOwnEpoch) {
-      this.epoch = this.#host.token(8);
-      this.#host.sql.exec('INSERT INTO epochs VALUES (?, ?)', this.head + 1, this.epoch);
-      this.#hasOwnEpoch = true;
+    if (this.epoch !== this.#ownEpoch) {
+      this.#ownEpoch = this.#host.token(8);
+      this.#epochs = [...this.#epochs.slice(1 - EPOCHS_KEPT), [this.head + 1, this.#ownEpoch]];
+      writeMeta(this.#host.sql, 'epochs', this.#epochs);
     }
     return ++this.head;
   }
 
-  /** Returns the function that forgets the numbers given since, for a transaction that failed. */
-  checkpoint(): () => void {
-    const { head, epoch } = this;
-    const hadOwnEpoch = this.#hasOwnEpoch;
-    return () => {
-      this.head = head;
-      this.epoch = epoch;
-      this.#hasOwnEpoch = hadOwnEpoch;
-    };
-  }
-
-  /** Call before rows are deleted, so that their numbers are never given again. */
-  pin(): void {
-    writeMeta(this.#host.sql, 'head', this.head);
-  }
-
-  includes({ epoch, change }: HistoryPoint): boolean {
-    return change === 0 || (change <= this.head && this.#epochAt(change) === epoch);
-  }
-
-  #epochAt(change: number): string {
-    const query = 'SELECT epoch FROM epochs WHERE first_change <= ? ORDER BY first_change DESC LIMIT 1';
-    return [...this.#host.sql.exec<[string]>(query, change)][0]?.[0] ?? '';
+  /** Undefined for a point that is too old to tell. */
+  includes({ epoch, change }: HistoryPoint): boolean | undefined {
+    if (change === 0 || change > this.head) return change === 0;
+    const found = this.#epochs.findLast(([first]) => first <= change);
+    return found && found[1] === epoch;
   }
 }

@@ -1,6 +1,6 @@
 /**
- * The `memos` table: answers that a retry has to get again, which are rejections and the results of idempotent
- * HTTP requests. A memo belongs to a partition and moves with it.
+ * The `memos` table: answers that a retry has to get again, which are refusals and the results of idempotent
+ * HTTP requests. A memo belongs to a partition and moves with it, or is copied to `EVERY_PARTITION`.
  */
 
 import type { StoreHost } from './sql.ts';
@@ -9,12 +9,14 @@ export interface Memo {
   readonly key: string;
   readonly partition: number;
   readonly value: string;
-  /** With `stamp`, the rejected batch. Empty for HTTP. */
+  /** With `stamp`, a batch that release 1 rejected. Empty otherwise. */
   readonly replica: string;
   readonly stamp: number;
   /** Milliseconds since 1970, or null until the replica has confirmed that it knows. */
   readonly expires: number | null;
 }
+
+export const EVERY_PARTITION = -1;
 
 type Columns = [number, string, number, string, string, number, number | null];
 
@@ -33,6 +35,17 @@ export class Memos {
 
   get(key: string): string | undefined {
     return [...this.#host.sql.exec<[string]>('SELECT value FROM memos WHERE key = ?', key)][0]?.[0];
+  }
+
+  /** Unlike `put`, this changes a memo. It gets a new sequence number, by which a handoff finds it again. */
+  replace(key: string, value: string): void {
+    this.isEmpty = false;
+    this.#host.sql.exec(
+      "INSERT OR REPLACE INTO memos VALUES (NULL, ?, ?, ?, '', 0, NULL)",
+      key,
+      EVERY_PARTITION,
+      value,
+    );
   }
 
   /** Each new memo clears away up to two that have expired, so an idle vnode needs no alarm. */
@@ -70,6 +83,12 @@ export class Memos {
         return { sequence, key, partition, value, replica, stamp, expires };
       },
     );
+  }
+
+  /** Whether any key starts with `prefix`, which ends in a colon. */
+  hasAny(prefix: string): boolean {
+    const query = 'SELECT 1 FROM memos WHERE key >= ? AND key < ? LIMIT 1';
+    return !this.isEmpty && [...this.#host.sql.exec(query, prefix, `${prefix.slice(0, -1)};`)].length > 0;
   }
 
   remove(key: string): void {

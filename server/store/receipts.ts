@@ -12,13 +12,6 @@ export interface Receipt {
   readonly stamp: number;
 }
 
-/** Per replica: those that only a copy of the profile can still need. */
-const KEPT_SETTLED = 8;
-/** Per replica: those whose answer it may not have yet. At this many, the vnode has it confirm some. */
-export const MAX_UNSETTLED = 64;
-/** Keeps a row with a full document under SQLite's 2 MB. */
-export const MAX_RECEIPTS = 20_000;
-
 export function encodeReceipts(receipts: readonly Receipt[]): Uint8Array {
   const out = new Packer();
   for (const { writer, replica, stamp } of receipts) out.put(writer).word(replica).stamp(stamp);
@@ -32,11 +25,7 @@ export function decodeReceipts(bytes: Uint8Array): Receipt[] {
   return receipts;
 }
 
-/** Oldest first. The replica has the answers to all its batches before `floor`. */
-export function withReceipt(receipts: readonly Receipt[], added: Receipt, floor: number): Receipt[] {
-  const index = receipts.findIndex((receipt) => receipt.writer === added.writer);
-  if (index >= 0) return [...receipts.toSpliced(index, 1), added];
-  const settled = receipts.filter((receipt) => receipt.replica === added.replica && receipt.stamp < floor);
-  const dropped = new Set(settled.slice(0, -KEPT_SETTLED));
-  return [...receipts.filter((receipt) => !dropped.has(receipt)), added].slice(-MAX_RECEIPTS);
+/** Oldest first. None is ever dropped: the oldest go to the document's packs. */
+export function withReceipt(receipts: readonly Receipt[], added: Receipt): Receipt[] {
+  return [...receipts.filter((receipt) => receipt.writer !== added.writer), added];
 }

@@ -2,25 +2,31 @@
 
 import { RingsyncError } from '../../sdk/base/errors.ts';
 import { tokenSource } from '../../sdk/base/random.ts';
-import { CLOSE_UNAVAILABLE, HEARTBEAT, HEARTBEAT_ANSWER, PROTOCOL } from '../../sdk/protocol/handshake.ts';
+import { CLOSE_UNAVAILABLE, HEARTBEAT, HEARTBEAT_ANSWER, PROTOCOL, PROTOCOL_2 } from '../../sdk/protocol/handshake.ts';
 import { consoleLog } from '../core/log.ts';
 import type { ServerOptions } from '../core/options.ts';
 import { dispatch, type ObjectClass, type Outcome } from '../core/remote.ts';
 import { DurableObject, switchingProtocols } from '../core/runtime.ts';
 import type { SqlValue } from '../store/sql.ts';
+import { Alarm } from './alarm.ts';
 import { vnodeCalls } from './calls/index.ts';
 import type { Host } from './sync/host.ts';
 import { closeSocket } from './sync/session.ts';
 import { type Admission, VnodeLogic } from './vnode.ts';
 
-/** Carries the `Admission`, as percent-encoded JSON, from the Worker. Clients cannot reach a vnode themselves. */
+/** Carries a version 1 socket's `Admission`, as percent-encoded JSON. Clients cannot reach a vnode themselves. */
 export const ADMISSION_HEADER = 'ringsync-admission-1';
-/** Set once the Worker has installed the Ring's own table. */
+/** In its place for version 2. Traces leave out a header whose name has `token` in it. */
+export const TICKET_HEADER = 'ringsync-ticket-token';
+/** `CHECKED` once the Worker has installed the Ring's own table, and `UNCHECKED` if the Ring is out of reach. */
 export const CHECKED_HEADER = 'ringsync-checked';
-/** The vnode's answer when it may have an older ring than the client. */
+export const CHECKED = '1';
+export const UNCHECKED = '0';
+/** The vnode's answer when its ring has to be compared with the Ring's. */
 export const STATUS_CHECK_RING = 409;
+export const STATUS_NO_TICKET = 410;
 
-function hostOf(ctx: DurableObjectState): Host {
+function hostOf(ctx: DurableObjectState, alarm: Alarm): Host {
   const { storage } = ctx;
   const { sql } = storage;
   return {
@@ -33,6 +39,11 @@ function hostOf(ctx: DurableObjectState): Host {
     log: consoleLog,
     sockets: () => ctx.getWebSockets(),
     lastHeartbeat: (socket) => ctx.getWebSocketAutoResponseTimestamp(socket as WebSocket)?.getTime(),
+    after(delayMs, task) {
+      const timer = setTimeout(task, delayMs);
+      return () => clearTimeout(timer);
+    },
+    wake: (delayMs) => alarm.wake(delayMs),
     now: Date.now,
     token: tokenSource(),
   };
@@ -45,21 +56,23 @@ function* rowsOf(cursor: SqlStorageCursor<Record<string, SqlStorageValue>>): Gen
   for (const row of cursor.raw()) yield row.map(asBytes);
 }
 
-function upgraded(take: (socket: WebSocket) => void): Response {
+function upgraded(protocol: string, take: (socket: WebSocket) => void): Response {
   const { 0: client, 1: server } = new WebSocketPair();
   take(server);
-  return switchingProtocols(client, { 'Sec-WebSocket-Protocol': PROTOCOL });
+  return switchingProtocols(client, { 'Sec-WebSocket-Protocol': protocol });
 }
 
 export function vnodeClass(options: ServerOptions): ObjectClass {
   return class Vnode extends DurableObject<unknown> {
     readonly #logic: VnodeLogic;
     readonly #calls: object;
+    readonly #alarm: Alarm;
 
     constructor(ctx: DurableObjectState, env: unknown) {
       super(ctx, env);
       ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair(HEARTBEAT, HEARTBEAT_ANSWER));
-      this.#logic = new VnodeLogic(hostOf(ctx), options);
+      this.#alarm = new Alarm(ctx.storage);
+      this.#logic = new VnodeLogic(hostOf(ctx, this.#alarm), options);
       this.#calls = vnodeCalls(this.#logic, options);
     }
 
@@ -67,27 +80,44 @@ export function vnodeClass(options: ServerOptions): ObjectClass {
       return dispatch(this.#calls, version, name, args);
     }
 
-    override fetch(request: Request): Response {
-      const admission = JSON.parse(decodeURIComponent(request.headers.get(ADMISSION_HEADER) ?? '')) as Admission;
+    override fetch({ headers }: Request): Response {
+      const logic = this.#logic;
+      const ticket = headers.get(TICKET_HEADER);
+      const checked = headers.get(CHECKED_HEADER);
+      const protocol = ticket === null ? PROTOCOL : PROTOCOL_2;
+      const refuse = (reason: string): Response =>
+        upgraded(protocol, (socket) => {
+          socket.accept();
+          closeSocket(socket, CLOSE_UNAVAILABLE, reason);
+        });
+      const admission =
+        ticket === null
+          ? (JSON.parse(decodeURIComponent(headers.get(ADMISSION_HEADER) ?? '')) as Admission)
+          : logic.tickets.get(ticket);
+      if (!admission) return new Response(null, { status: STATUS_NO_TICKET });
       try {
-        if (!this.#logic.knows(admission.ring) && !request.headers.has(CHECKED_HEADER)) {
-          return new Response(null, { status: STATUS_CHECK_RING });
-        }
+        logic.isConfirmed ||= checked === CHECKED;
+        const isSettled = logic.knows(admission.ring) && (logic.isConfirmed || checked === UNCHECKED);
+        if (!isSettled && checked !== CHECKED) return new Response(null, { status: STATUS_CHECK_RING });
       } catch (error) {
         if (!(error instanceof RingsyncError)) throw error;
         // Thrown, the reason (data of a newer format) would reach the Worker as a failure with no name.
         consoleLog('vnode_unreadable', { code: error.code });
-        return upgraded((socket) => {
-          socket.accept();
-          closeSocket(socket, CLOSE_UNAVAILABLE, error.message);
-        });
+        logic.tickets.spend(ticket ?? '');
+        return refuse(error.message);
       }
-      return upgraded((socket) =>
-        this.#logic.connect(admission, () => {
+      logic.tickets.spend(ticket ?? '');
+      return upgraded(protocol, (socket) =>
+        logic.connect(admission, () => {
           this.ctx.acceptWebSocket(socket);
           return socket;
         }),
       );
+    }
+
+    override alarm(): Promise<void> {
+      this.#alarm.rang();
+      return this.#logic.alarm();
     }
 
     override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void {

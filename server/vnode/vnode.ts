@@ -1,45 +1,37 @@
 /**
- * A vnode's logic, free of the Workers runtime. It calls no other object and keeps nothing in memory that it
- * cannot rebuild. It is in one of three states:
+ * A vnode's logic, free of the Workers runtime. It keeps nothing in memory that it cannot rebuild, or have a client
+ * send again. It is in one of three states:
  *
  * - unplaced: no ring has been installed. It stores nothing and serves nothing.
  * - placed: it serves the partitions that its ring gives it, to callers that name that same ring.
  * - erased: its space was deleted. It acts as unplaced, and refuses that ring for good.
  */
 
-import { RingsyncError } from '../../sdk/base/errors.ts';
-import { MAX_FRAMES_PER_SECOND } from '../../sdk/base/limits.ts';
-import { malformed } from '../../sdk/crdt/pack.ts';
-import {
-  CLOSE_DELETED,
-  CLOSE_EXPIRED,
-  CLOSE_MALFORMED,
-  CLOSE_MOVED,
-  CLOSE_TOO_FAST,
-  CLOSE_TOO_LARGE,
-  CLOSE_UNAVAILABLE,
-  type HistoryPoint,
-} from '../../sdk/protocol/handshake.ts';
-import { encodeReply, RING, WELCOME } from '../../sdk/protocol/replies.ts';
+import { fail } from '../../sdk/base/errors.ts';
+import { CLOSE_DELETED, CLOSE_EXPIRED, CLOSE_MOVED, CLOSE_UNAVAILABLE } from '../../sdk/protocol/handshake.ts';
+import { encodeReply, RING } from '../../sdk/protocol/replies.ts';
 import { type RingTable, type RingVersion, sameRing } from '../../sdk/protocol/ring.ts';
 import { traceOf } from '../core/log.ts';
-import { ADMIN, type PolicyOptions, type User } from '../core/policy.ts';
+import type { PolicyOptions } from '../core/policy.ts';
 import { Moved } from '../core/remote.ts';
-import { bury, type Placement, place } from '../store/placement.ts';
-import { createTables, hasTables, readMeta, writeMeta } from '../store/tables.ts';
-import { handleFrame } from './sync/frames.ts';
+import { classify, StorageFault } from '../store/faults.ts';
+import { bury, lifeOf, type Placement, place } from '../store/placement.ts';
+import { createTables, formatOf, readMeta, writeMeta } from '../store/tables.ts';
+import { beginMigration, erasePage, migratePage } from '../store/upkeep.ts';
+import { type Admission, renew, Tickets, welcome } from './sync/door.ts';
+import { receiveFrame } from './sync/frames.ts';
 import type { Host, Socket } from './sync/host.ts';
 import { closeSocket, Session } from './sync/session.ts';
-import { type RingMember, Shard } from './sync/shard.ts';
+import { type NamedRing, type RingMember, Shard } from './sync/shard.ts';
 
-/** What the Worker has established about a socket. */
-export interface Admission {
-  readonly replica: string;
-  readonly user: User;
-  readonly isAdmin: boolean;
-  readonly ring: RingVersion;
-  readonly history: HistoryPoint;
-}
+export type { Admission };
+
+/** Runs at each alarm, and asks to be woken again by itself. */
+export type Chore = (shard: Shard) => unknown;
+
+/** Between two pages of upkeep, so that clients are served; and after one has failed. */
+const PAGE_PAUSE_MS = 5;
+const RETRY_MS = 30_000;
 
 /** Tells a client which ring to use, and ends its socket. */
 export function redirect(socket: Pick<Socket, 'send' | 'close'>, ring: RingTable): void {
@@ -48,6 +40,13 @@ export function redirect(socket: Pick<Socket, 'send' | 'close'>, ring: RingTable
 }
 
 export class VnodeLogic implements RingMember {
+  readonly chores: Chore[] = [];
+  readonly tickets: Tickets;
+  /**
+   * A vnode cannot tell that it has been restored, say to before its space was deleted. So each instance has the
+   * Worker ask the Ring once. A restore ends all sockets, so one that wakes with any need not.
+   */
+  isConfirmed: boolean;
   readonly #host: Host;
   readonly #options: PolicyOptions;
   #shard: Shard | undefined;
@@ -55,28 +54,41 @@ export class VnodeLogic implements RingMember {
   constructor(host: Host, options: PolicyOptions) {
     this.#host = host;
     this.#options = options;
+    this.tickets = new Tickets(host);
+    this.isConfirmed = host.sockets().length > 0;
+  }
+
+  get shard(): Shard | undefined {
+    if (!this.#shard) this.#classified(() => this.#load());
+    return this.#shard;
   }
 
   inRing<Args extends unknown[], Result>(
     call: (shard: Shard, ...args: Args) => Result,
-  ): (ring: RingVersion, ...args: Args) => Result {
+  ): (ring: NamedRing, ...args: Args) => Result {
     return (ring, ...args) => {
-      const shard = this.#load();
+      const { shard } = this;
       if (!shard || shard.placement.erased || !sameRing(shard.placement.ring, ring)) throw new Moved();
-      return call(shard, ...args);
+      this.isConfirmed ||= ring.source === 'ring';
+      if (ring.source === 'cache' && !this.isConfirmed) throw new Moved();
+      return this.#classified(() => call(shard, ...args));
     };
   }
 
   knows(ring: RingVersion): boolean {
-    const placement = this.#load()?.placement;
+    const placement = this.shard?.placement;
     return !!placement && !placement.erased && placement.ring.id === ring.id && placement.ring.version >= ring.version;
   }
 
   install(space: string, index: number, ring: RingTable): void {
     if (this.knows(ring)) return;
-    const previous = this.#load()?.placement;
-    if (previous?.buried.includes(ring.id)) return;
-    const { audience } = this.#settle(place(previous, space, index, ring));
+    const known = this.shard?.placement;
+    if (known?.buried.includes(ring.id)) return;
+    // What it holds is of a space that was deleted, if it missed the deletion or has not finished it.
+    const isStale = known && (known.erased || lifeOf(known.ring) < lifeOf(ring));
+    if (isStale && !this.erase(space, index, known.ring))
+      fail('storage', 'The vnode is still deleting an earlier space.');
+    const { audience } = this.#settle(place(this.shard?.placement, space, index, ring));
     for (const session of audience.all()) {
       // Nobody is left to hear that this session's presence ends.
       session.state.topics.clear();
@@ -86,70 +98,48 @@ export class VnodeLogic implements RingMember {
   }
 
   erase(space: string, index: number, ring: RingTable): boolean {
-    const previous = this.#load()?.placement;
+    const known = this.shard?.placement;
     // A late repeat must not touch a space that has since been created again under this name.
-    if (previous && !previous.erased && previous.ring.id !== ring.id) return true;
-    const shard = this.#settle(bury(previous, space, index, ring));
+    if (known && !known.erased && known.ring.id !== ring.id && lifeOf(known.ring) >= lifeOf(ring)) return true;
+    const isBuried = known?.erased && known.buried.includes(ring.id);
+    const shard = isBuried ? (this.shard as Shard) : this.#settle(bury(known, space, index, ring));
     for (const session of shard.audience.all()) shard.audience.close(session, CLOSE_DELETED, 'The space was deleted.');
-    shard.erase();
-    return true;
+    const isDone = erasePage(shard);
+    if (!isDone) this.#host.wake(PAGE_PAUSE_MS);
+    return isDone;
+  }
+
+  /** Returns a ticket for one socket. A renewal gives none, and says whether an open socket has taken the token. */
+  admit(admission: Admission, isRenewal: boolean): string | boolean {
+    return isRenewal ? !!this.shard && renew(this.shard, admission) : this.tickets.issue(admission);
   }
 
   /** Call `knows` first, and install the Ring's table if it says no. `accept` takes the socket. */
-  connect({ replica, user, isAdmin, ring, history }: Admission, accept: () => Socket): void {
-    const shard = this.#load();
+  connect(admission: Admission, accept: () => Socket): void {
+    const { shard } = this;
     const socket = accept();
     if (!shard || shard.placement.erased) closeSocket(socket, CLOSE_UNAVAILABLE, 'The vnode is not in a ring.');
-    else if (!sameRing(shard.placement.ring, ring)) redirect(socket, shard.placement.ring);
-    else {
-      const { head, epoch } = shard.history;
-      const { fenced } = shard.placement;
-      const access = shard.policy.accessOf(isAdmin ? ADMIN : user);
-      const session = Session.open(socket, { replica, user, isAdmin, access }, epoch, this.#host.now());
-      shard.audience.add(session);
-      shard.audience.send(session, {
-        type: WELCOME,
-        head,
-        epoch,
-        reset: !shard.history.includes(history),
-        access,
-        fenced,
-      });
-    }
+    else if (!sameRing(shard.placement.ring, admission.ring)) redirect(socket, shard.placement.ring);
+    else welcome(shard, socket, admission);
   }
 
   receive(socket: Socket, frame: Uint8Array | string): void {
-    const shard = this.#load();
+    const { shard } = this;
     const session = shard?.audience.get(socket);
-    if (!shard || !session) {
-      closeSocket(socket, CLOSE_UNAVAILABLE, 'The session has ended. Reconnect.');
-      return;
-    }
-    const refuse = (code: number, reason: string, fields = {}): void => {
-      shard.log('socket_closed', { code, replica: session.state.replica, ...fields });
-      shard.audience.close(session, code, reason);
-    };
-    try {
-      if (!shard.audience.isValid(session)) return;
-      if (session.admitFrame(this.#host.now())) {
-        handleFrame(shard, session, typeof frame === 'string' ? malformed('frames are binary') : frame);
-      } else refuse(CLOSE_TOO_FAST, `Over the limit of ${MAX_FRAMES_PER_SECOND} frames a second.`);
-    } catch (error) {
-      if (!(error instanceof RingsyncError) || error.code === 'storage') {
-        refuse(CLOSE_UNAVAILABLE, 'The vnode failed. Try again.', traceOf(error));
-      } else refuse(error.code === 'too_large' ? CLOSE_TOO_LARGE : CLOSE_MALFORMED, error.message);
-    }
+    if (shard && session) receiveFrame(shard, session, frame);
+    else closeSocket(socket, CLOSE_UNAVAILABLE, 'The session has ended. Reconnect.');
   }
 
   kick(user: string): void {
-    const audience = this.#load()?.audience;
+    const audience = this.shard?.audience;
+    this.tickets.revoke(user);
     for (const session of audience?.all() ?? []) {
       if (session.state.user.id === user) audience?.close(session, CLOSE_EXPIRED, 'Ask for a token again.');
     }
   }
 
   disconnect(socket: Socket): void {
-    const audience = this.#load()?.audience;
+    const audience = this.shard?.audience;
     // After hibernation, a socket that has closed is no longer among the host's.
     const session = audience?.get(socket) ?? Session.restore(socket);
     if (!audience || !session) return;
@@ -157,23 +147,59 @@ export class VnodeLogic implements RingMember {
     audience.forget(session);
   }
 
-  #load(): Shard | undefined {
-    const { sql } = this.#host;
-    if (!this.#shard && hasTables(sql)) {
-      this.#shard = new Shard(this.#host, this.#options, readMeta(sql, 'placement') as Placement);
+  async alarm(): Promise<void> {
+    const { shard } = this;
+    if (!shard) return;
+    const running = this.chores.map(async (chore) => chore(shard));
+    this.#keepUp(shard);
+    for (const outcome of await Promise.allSettled(running)) if (outcome.status === 'rejected') throw outcome.reason;
+  }
+
+  /** One page of whatever long job the tables have. A failure never stops the vnode from serving. */
+  #keepUp(shard: Shard): void {
+    let delayMs: number | undefined;
+    try {
+      const isDone = shard.placement.erased ? erasePage(shard) : migratePage(shard) && shard.roleBuilder.advance();
+      if (!isDone) delayMs = PAGE_PAUSE_MS;
+    } catch (error) {
+      if (!(error instanceof StorageFault)) shard.log('upkeep_failed', traceOf(error));
+      // With the quota spent, setting an alarm fails too. The next instance tries again.
+      delayMs = error instanceof StorageFault && error.reason === 'quota_spent' ? undefined : RETRY_MS;
     }
-    return this.#shard;
+    if (delayMs !== undefined) this.#host.wake(delayMs);
+  }
+
+  #load(): void {
+    const { sql } = this.#host;
+    const format = formatOf(sql);
+    if (!format) return;
+    if (format === 1) beginMigration(sql);
+    const shard = new Shard(this.#host, this.#options, readMeta(sql, 'placement') as Placement);
+    this.#shard = shard;
+    if (!shard.placement.erased) this.#keepUp(shard);
   }
 
   #settle(placement: Placement): Shard {
     const { sql } = this.#host;
     if (this.#shard) this.#shard.setPlacement(placement);
     else {
-      sql.transaction(() => {
-        createTables(sql);
-        writeMeta(sql, 'placement', placement);
-      });
+      this.#classified(() =>
+        sql.transaction(() => {
+          createTables(sql);
+          writeMeta(sql, 'placement', placement);
+        }),
+      );
     }
-    return this.#load() as Shard;
+    return this.shard as Shard;
+  }
+
+  #classified<T>(work: () => T): T {
+    try {
+      return work();
+    } catch (cause) {
+      const error = classify(cause);
+      if (error !== cause && error instanceof StorageFault) this.#host.log(error.reason);
+      throw error;
+    }
   }
 }

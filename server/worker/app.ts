@@ -8,13 +8,17 @@ import { consoleRoutes } from '../console/routes.ts';
 import type { ServerOptions } from '../core/options.ts';
 import { ADMIN } from '../core/policy.ts';
 import { authenticate, isAdminToken } from './auth/auth.ts';
+import { accessRoutes } from './routes/access.ts';
 import { ringRoutes } from './routes/admin.ts';
 import { backupRoutes } from './routes/backup.ts';
+import { scheduledBackupRoutes } from './routes/backups.ts';
 import { checkOrigin, type SpaceContext, spaceOf } from './routes/context.ts';
 import { documentRoutes } from './routes/documents.ts';
+import { issuePass } from './routes/handshake.ts';
 import { pipelineRoutes } from './routes/pipelines.ts';
 import { checkEscapes } from './routes/request.ts';
 import { upgrade } from './routes/sockets.ts';
+import { directoryRoutes } from './routes/spaces.ts';
 import { errorResponse, report } from './space/errors.ts';
 
 export function createApp(options: ServerOptions): Hono {
@@ -24,6 +28,9 @@ export function createApp(options: ServerOptions): Hono {
   // Before the middleware: a socket carries its token elsewhere, and is refused with a close code.
   routes.get('/sync/:vnode', (c) =>
     upgrade(options, c.req.raw, c.env, { space: c.req.param('space') ?? '', vnode: c.req.param('vnode') }),
+  );
+  routes.post('/sync/:vnode', (c) =>
+    issuePass(options, c.req.raw, c.env, { space: c.req.param('space') ?? '', vnode: c.req.param('vnode') }),
   );
 
   routes.use(
@@ -36,7 +43,7 @@ export function createApp(options: ServerOptions): Hono {
   routes.use(async (c, next) => {
     checkOrigin(options, c.req.raw);
     checkEscapes(c.req.url);
-    c.set('space', spaceOf(c.env, c.req.param('space')));
+    c.set('space', spaceOf(options, c.env, c.req.param('space')));
     await next();
   });
   const bearer = (header: string | undefined): string | undefined => header?.match(/^Bearer +(.+)$/i)?.[1];
@@ -63,10 +70,17 @@ export function createApp(options: ServerOptions): Hono {
       'Cache-Control': 'no-store',
     }),
   );
-  for (const part of [documentRoutes(options), ringRoutes(), backupRoutes(options), pipelineRoutes(options)]) {
+  for (const part of [
+    documentRoutes(options),
+    accessRoutes(),
+    scheduledBackupRoutes(options),
+    ringRoutes(),
+    backupRoutes(options),
+    pipelineRoutes(options),
+  ]) {
     routes.route('/', part);
   }
   routes.all('*', () => fail('not_found', 'No such route.'));
 
-  return new Hono().route('/v1/:space', routes).route('/', consoleRoutes());
+  return new Hono().route('/', directoryRoutes(options)).route('/v1/:space', routes).route('/', consoleRoutes());
 }

@@ -15,7 +15,7 @@ beforeAll(async () => {
 afterAll(() => server.close());
 
 const open = (admin, options = {}) => openClient({ schema: backupSchema, ...admin.at, ...options });
-const rowsOf = (admin, size = 4) => admin.onVnodes(size, 'SELECT change, id, revision FROM documents');
+const rowsOf = (admin, size = 4) => admin.onVnodes(size, 'SELECT position, id, revision FROM documents');
 const vote = (db, id, amount = 1) => db.collection('cards').upsert(id, (card) => card.votes.increment(amount));
 
 /** A space with every type, concurrent writes and a deleted document. */

@@ -177,7 +177,9 @@ describe('compare-and-set', () => {
 
   async function rewind(space, vnode) {
     const tables = await server.sql(space, vnode, "SELECT 1 FROM sqlite_master WHERE name = 'documents'");
-    if (tables.length > 0) await server.sql(space, vnode, 'DELETE FROM documents');
+    if (tables.length === 0) return;
+    await server.sql(space, vnode, 'DELETE FROM documents');
+    await server.evictVnode(space, vnode);
   }
 });
 

@@ -56,7 +56,7 @@ const stored = (space) =>
     VNODES.map(async (vnode) => [
       await server.sql(space, vnode, 'SELECT name FROM sqlite_master'),
       await server.sql(space, vnode, 'SELECT * FROM meta'),
-      await server.sql(space, vnode, 'SELECT count(*), max(change), (SELECT count(*) FROM memos) FROM documents'),
+      await server.sql(space, vnode, 'SELECT count(*), max(position), (SELECT count(*) FROM memos) FROM documents'),
     ]),
   );
 

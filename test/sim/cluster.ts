@@ -5,7 +5,10 @@ import {
   CLOSE_UNAVAILABLE,
   HELLO_PREFIX,
   type Hello,
+  type Hello2,
+  type Pass,
   replicaIdOf,
+  TICKET_PREFIX,
 } from '../../sdk/protocol/handshake.ts';
 import { encodeReply, RING } from '../../sdk/protocol/replies.ts';
 import { PARTITIONS, partitionOf, type RingTable } from '../../sdk/protocol/ring.ts';
@@ -61,13 +64,17 @@ export class Cluster implements Watcher {
   /** Does what `upgrade` in server/worker/routes/sockets.ts does, with time passing between its steps. */
   async upgrade(connection: Connection, index: number, protocols: string[], account: Account): Promise<void> {
     const world = this.#world;
-    const encoded = protocols.find((name) => name.startsWith(HELLO_PREFIX)).slice(HELLO_PREFIX.length);
-    const { secret, ring, history }: Hello = JSON.parse(Buffer.from(encoded, 'base64url').toString());
+    const after = (prefix: string) => protocols.find((name) => name.startsWith(prefix))?.slice(prefix.length);
+    const ticket = after(TICKET_PREFIX);
     const hop = () => world.sleep(world.random.int(1, this.#scenario.latencyMs));
     try {
       await hop();
       const vnode = this.#vnode(index);
-      if (!vnode.event((logic) => logic.knows(ring))) {
+      const admission = ticket
+        ? vnode.event((logic) => logic.tickets.get(ticket))
+        : this.#admission(JSON.parse(Buffer.from(after(HELLO_PREFIX), 'base64url').toString()), account);
+      if (!admission) throw new Injected();
+      if (!vnode.event((logic) => logic.knows(admission.ring) && logic.isConfirmed)) {
         await hop();
         if (!connection.isOpenAtServer) return;
         if (this.isDeleted) return connection.server.close(CLOSE_DELETED, 'The space was deleted.');
@@ -77,22 +84,35 @@ export class Cluster implements Watcher {
         await hop();
       }
       if (!connection.isOpenAtServer) return;
-      const expiresAt =
-        this.#scenario.tokensExpire && world.isStormy
-          ? START_MS + world.now + world.random.span(500, 20_000)
-          : undefined;
-      const user = { id: account.id, claims: { team: account.team }, expiresAt };
-      vnode.event((logic) =>
-        logic.connect({ replica: replicaIdOf(secret), user, isAdmin: false, ring, history }, () => {
+      vnode.event((logic) => {
+        logic.isConfirmed = true;
+        logic.tickets.spend(ticket);
+        logic.connect(admission, () => {
           connection.peer = vnode;
           vnode.connections.push(connection);
           return connection.server;
-        }),
-      );
+        });
+      });
     } catch (error) {
       if (!(error instanceof Injected)) throw error;
       connection.server.close(CLOSE_UNAVAILABLE, 'Try again.');
     }
+  }
+
+  /** Does what `issuePass` does. */
+  pass(index: number, hello: Hello2, account: Account): Pass {
+    const admission = { ...this.#admission(hello, account), protocol: 2, access: hello.access } as const;
+    const ticket = this.#vnode(index).event((logic) => logic.admit(admission, !!hello.renew));
+    const { expiresAt } = admission.user;
+    return { ticket, lifetimeMs: expiresAt && expiresAt - START_MS - this.#world.now, guarded: [] };
+  }
+
+  #admission({ secret, ring, history }: Hello, account: Account) {
+    const world = this.#world;
+    const expires = this.#scenario.tokensExpire && world.isStormy;
+    const expiresAt = expires ? START_MS + world.now + world.random.span(500, 20_000) : undefined;
+    const user = { id: account.id, claims: { team: account.team }, expiresAt };
+    return { replica: replicaIdOf(secret), user, isAdmin: false, ring, history };
   }
 
   bookChanged(vnode: Vnode, book): void {

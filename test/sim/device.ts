@@ -139,7 +139,7 @@ export class Device {
       follow: scopes,
       storage: this.disk.storageFor(tab),
       WebSocket: new Proxy(Object, { construct: (_, [url, protocols]) => connect(url, protocols) }),
-      fetch: () => this.#fetchRing(tab),
+      fetch: (url, { body }) => (body ? this.#fetchPass(tab, url, body) : this.#fetchRing(tab)),
     }).then((db) => {
       tab.db = db;
       db.on('reset', () => world.count('reset', tab.name));
@@ -163,6 +163,15 @@ export class Device {
     if (world.now < this.offlineUntil) connection.cut();
     else cluster.upgrade(connection, index, protocols, this.account);
     return connection.client;
+  }
+
+  async #fetchPass(tab: Tab, url: string, body: string) {
+    const { world, scenario, cluster } = this.run;
+    await tab.sleep(world.random.int(1, scenario.latencyMs));
+    if (world.now < this.offlineUntil) throw new TypeError('Failed to fetch');
+    const pass = cluster.pass(Number(url.split('/').at(-1)), JSON.parse(body), this.account);
+    await tab.sleep(world.random.int(1, scenario.latencyMs));
+    return { ok: true, json: async () => pass };
   }
 
   async #fetchRing(tab: Tab) {

@@ -1,11 +1,11 @@
 /** A Durable Object around the shipped vnode logic: SQLite, hibernating sockets, and crashes around a commit. */
 
 import { DatabaseSync, type StatementSync } from 'node:sqlite';
-import { decodeDoc } from '../../sdk/crdt/encoding.ts';
 import { CLOSE_UNAVAILABLE } from '../../sdk/protocol/handshake.ts';
 import { readDocument } from '../../sdk/schema/documents.ts';
 import type { PolicyOptions } from '../../server/core/policy.ts';
 import type { Placement } from '../../server/store/placement.ts';
+import { Store } from '../../server/store/store.ts';
 import { ringMemberCalls } from '../../server/vnode/calls/index.ts';
 import type { Host } from '../../server/vnode/sync/host.ts';
 import { VnodeLogic } from '../../server/vnode/vnode.ts';
@@ -102,9 +102,14 @@ export class Vnode implements Peer {
   /** Every row, with how it reads; a tombstone has no value. */
   documents(where = '', ...bindings: string[]) {
     if (!this.placement) return [];
-    const rows = this.#run(`SELECT collection, id, state FROM documents ${where}`, bindings);
-    return rows.map(([collection, id, state]) => {
-      return { collection, id, value: readDocument(schema[collection], id, decodeDoc(state)) };
+    const sql = { exec: (query, ...values) => this.#run(query, values) };
+    const store = new Store({ sql }, this.placement);
+    return this.#run(`SELECT collection, id FROM documents ${where}`, bindings).map(([collection, id]) => {
+      return {
+        collection,
+        id,
+        value: readDocument(schema[collection], id, store.documents.get({ collection, id }).doc),
+      };
     });
   }
 
@@ -194,7 +199,9 @@ export class Vnode implements Peer {
       sql: { exec, transaction },
       log: (event, fields) => {
         const isExpected =
-          event === 'write_rejected' || (fields?.code === CLOSE_UNAVAILABLE && fields.error === 'Injected');
+          event === 'write_rejected' ||
+          fields?.error === 'Injected' ||
+          (fields?.code === CLOSE_UNAVAILABLE && fields.error === 'Injected');
         if (!isExpected && !this.isMuted) world.fail(`${this.name} logged ${event} ${JSON.stringify(fields)}`);
       },
       sockets: () => {
@@ -205,6 +212,14 @@ export class Vnode implements Peer {
         const at = this.connections.find((connection) => connection.server === socket)?.lastHeartbeat;
         return at && START_MS + at;
       },
+      after: (delayMs, task) => {
+        const instance = this.#instance;
+        return world.after(
+          delayMs,
+          () => this.#instance === instance && this.#socketEvent((logic) => logic === instance.logic && task()),
+        );
+      },
+      wake: (delayMs) => void world.after(delayMs, () => this.#socketEvent((logic) => void logic.alarm())),
       now: () => START_MS + world.now,
       token: (length) => world.random.token(length),
     };

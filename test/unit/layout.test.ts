@@ -12,6 +12,7 @@ const ORDER = {
   server: ['core', 'store', 'vnode', 'ring', 'console', 'worker', 'testing', 'cli'],
   'sdk/crdt': ['text', 'types'],
   'server/core': ['export', 'pipeline', 'rules'],
+  'server/cli': ['redis'],
   'server/vnode': ['fold', 'write', 'sync', 'hooks', 'calls'],
   'server/vnode/calls': ['backup', 'pipeline'],
   'server/worker': ['auth', 'space', 'pipeline', 'backend', 'routes'],

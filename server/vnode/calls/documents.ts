@@ -20,7 +20,7 @@ import { broadcast } from '../sync/broadcast.ts';
 import type { RingMember, Shard } from '../sync/shard.ts';
 import { deliver } from '../sync/topics.ts';
 import type { Changeset, Touched } from '../write/changeset.ts';
-import { parseJson, serverAuthor, serverDelta, type WriteMethod } from '../write/server-delta.ts';
+import { parseJson, serverDelta, type WriteMethod } from '../write/server-delta.ts';
 import { fingerprint, Idempotency } from './idempotency.ts';
 import { listDocuments } from './listing.ts';
 
@@ -87,6 +87,7 @@ function open(shard: Shard, address: Address): [Changeset, Touched] {
 }
 
 function getDocument(shard: Shard, actor: Actor, request: ReadRequest): Answer {
+  shard.host.meter?.request(request.id);
   const document = represent(shard, actor, open(shard, request)[1]) ?? notFound(request);
   if (!isAsExpected(request, document)) return { status: PRECONDITION_FAILED };
   if (matches(request.ifNoneMatch, document)) return { status: NOT_MODIFIED, document: { ...document, json: '' } };
@@ -118,25 +119,21 @@ function writeDocument(shard: Shard, actor: Actor, request: WriteRequest): Answe
   // document, its errors would tell what is in there.
   const isHidden = !isReadable && exists(doc);
   const collection = collectionOf(shard.policy.schema, request.collection);
-  changes.apply(
-    actor,
-    touched,
-    serverDelta(collection, serverAuthor(shard.host, doc), isHidden ? EMPTY : doc, request),
-  );
+  changes.apply(actor, touched, serverDelta(collection, changes.authorFor(touched), isHidden ? EMPTY : doc, request));
   // Only those whom the write rule admits get to learn that the id is taken. Nothing is saved yet.
   if (isHidden && ifNoneMatch?.includes('*')) return { status: PRECONDITION_FAILED };
 
   const status = method === 'DELETE' ? 204 : isReadable ? 200 : 201;
-  const changed = shard.transaction(() => {
-    idempotency?.remember(status);
-    return changes.save();
-  });
-  broadcast(shard, changed);
+  broadcast(
+    shard,
+    shard.commit(changes, () => idempotency?.remember(status)),
+  );
   return answer(status);
 }
 
 function publish(shard: Shard, actor: Actor, topic: string, body: string): void {
   if (!owns(shard.placement, partitionOf(topic))) throw new Moved();
+  shard.host.meter?.request(topic);
   shard.policy.checkTopic(actor, topic, 'publish');
   const value = toMessage(parseJson('The body', body));
   deliver(shard, MESSAGE, topic, { replica: SERVER_REPLICA, user: actor === ADMIN ? ADMIN : actor.id, value });

@@ -1,70 +1,110 @@
 /** A vnode's part in a handoff. Each step is bounded, may be repeated, and holds for one version of the ring only. */
 
-import { AGAIN } from '../../../sdk/protocol/replies.ts';
-import type { Memo } from '../../store/memos.ts';
+import { fail } from '../../../sdk/base/errors.ts';
+import { EMPTY } from '../../../sdk/crdt/document.ts';
+import { decodeDoc } from '../../../sdk/crdt/encoding.ts';
+import { EVERY_PARTITION, type Memo } from '../../store/memos.ts';
+import type { PackRow } from '../../store/packs.ts';
 import { owns } from '../../store/placement.ts';
-import { type Row, type RowData, rowBytes } from '../../store/rows.ts';
+import { Refusals } from '../../store/refusals.ts';
+import { type Row, type RowData, rowBytes } from '../../store/row.ts';
+import type { Replacement } from '../../store/rows.ts';
 import type { Shard } from '../sync/shard.ts';
+import { indexRoles, unindexRoles } from '../write/role-index.ts';
 
-/** How far a vnode's rows and memos have been gone through. */
+/** How far a vnode's tables have been gone through. */
 export interface Progress {
   readonly change: number;
   readonly memo: number;
+  readonly pack?: number;
 }
 
+/** Lists of things that each have a `partition`. */
 export interface Cargo {
   readonly rows: readonly RowData[];
   readonly memos: readonly Memo[];
+  readonly packs: readonly PackRow[];
 }
 
-export interface HandoffPage {
-  readonly cargo: Cargo;
+export interface HandoffPage<C = Cargo> {
+  readonly cargo: C;
   readonly progress: Progress;
   readonly done: boolean;
 }
 
+/** During a deploy, code that would leave a part of the cargo behind must fail instead. */
 export const CARGO_FORMAT = 2;
-
-export function shareOf(cargo: Cargo | undefined, partitions: readonly number[]): Cargo | undefined {
-  const wanted = new Set(partitions);
-  const rows = cargo?.rows.filter((row) => wanted.has(row.partition)) ?? [];
-  const memos = cargo?.memos.filter((memo) => wanted.has(memo.partition)) ?? [];
-  return rows.length + memos.length > 0 ? { rows, memos } : undefined;
-}
 
 const PAGE_BYTES = 1024 * 1024;
 const PAGE_ROWS = 1000;
-const PAGE_MEMOS = 500;
+const PAGE_MEMOS = 200;
+const PAGE_PACKS = 100;
 
-/** A row that changes after it was copied gets a later change number, so going on from `progress` finds it again. */
-export function copyOut(shard: Shard, partitions: readonly number[], after: Progress, _format?: number): HandoffPage {
+const mixed = (): never => fail('storage', 'Two versions of the server are running. Try again shortly.');
+
+/** The part for one target, unless that is empty. */
+export function shareOf(cargo: Cargo | undefined, partitions: readonly number[]): Cargo | undefined {
+  const wanted = new Set([...partitions, EVERY_PARTITION]);
+  const lists = Object.entries(cargo ?? mixed()) as [string, readonly { readonly partition: number }[]][];
+  const shares = lists.map(([name, items]) => [name, items.filter(({ partition }) => wanted.has(partition))] as const);
+  return shares.some(([, items]) => items.length > 0) ? (Object.fromEntries(shares) as unknown as Cargo) : undefined;
+}
+
+/** What changes after it was copied gets a later number, so going on from `progress` finds it again. */
+function readPage(
+  shard: Shard,
+  partitions: readonly number[],
+  after: Progress,
+): HandoffPage<Omit<Cargo, 'rows'> & { rows: Row[] }> {
   const wanted = new Set(partitions);
+  const isWanted = ({ partition }: { readonly partition: number }): boolean => wanted.has(partition);
   const rows: Row[] = [];
   let { change } = after;
   let bytes = 0;
   let full = false;
-  for (const row of shard.rows.changed(change)) {
+  for (const row of shard.rows.everythingAfter(change)) {
     full = bytes >= PAGE_BYTES || rows.length >= PAGE_ROWS;
     if (full) break;
     change = row.change;
     bytes += rowBytes(row);
-    if (wanted.has(row.partition)) rows.push(row);
+    if (isWanted(row)) rows.push(row);
   }
   const memos = shard.memos.after(after.memo, PAGE_MEMOS);
+  const packs = shard.packs.after(after.pack ?? 0, PAGE_PACKS);
   return {
-    cargo: { rows, memos: memos.filter((memo) => wanted.has(memo.partition)) },
-    progress: { change, memo: memos.at(-1)?.sequence ?? after.memo },
-    done: !full && memos.length < PAGE_MEMOS,
+    cargo: { rows, memos: memos.filter(isWanted), packs: packs.filter(isWanted) },
+    progress: { change, memo: memos.at(-1)?.sequence ?? after.memo, pack: packs.at(-1)?.sequence ?? after.pack ?? 0 },
+    done: !full && memos.length < PAGE_MEMOS && packs.length < PAGE_PACKS,
   };
 }
 
+export function copyOut(shard: Shard, partitions: readonly number[], after: Progress, format?: number): HandoffPage {
+  if (format !== CARGO_FORMAT) mixed();
+  const page = readPage(shard, [...partitions, EVERY_PARTITION], after);
+  return { ...page, cargo: { ...page.cargo, rows: page.cargo.rows.map((row) => shard.documents.flatten(row)) } };
+}
+
 /** The source is the partition's only writer, so its later revision is the whole truth. Nobody reads it here yet. */
-export function copyIn(shard: Shard, { cargo: { rows, memos } }: { cargo: Cargo }): void {
+export function copyIn(shard: Shard, { cargo = mixed() }: { readonly cargo?: Cargo }): void {
+  const { policy, documents, history } = shard;
+  const isForeign = ({ partition }: { readonly partition: number }): boolean => !owns(shard.placement, partition);
   if (!shard.placement.receiving) shard.setPlacement({ ...shard.placement, receiving: true });
   shard.transaction(() => {
-    const foreign = rows.filter((row) => !owns(shard.placement, row.partition));
-    shard.rows.put(foreign.filter((row) => (shard.rows.get(row)?.revision ?? 0) < row.revision));
-    for (const memo of memos) shard.memos.put(memo);
+    const replacements: Replacement[] = [];
+    for (const data of cargo.rows.filter(isForeign)) {
+      const previous = shard.rows.get(data);
+      if ((previous?.revision ?? 0) >= data.revision) continue;
+      const row = { ...data, tail: null, change: history.next() };
+      replacements.push({ row, previous });
+      if (!policy.members.has(row.collection)) continue;
+      indexRoles(shard, policy, row, previous ? documents.docOf(previous) : EMPTY, decodeDoc(row.state), row.change);
+    }
+    documents.take(replacements);
+    for (const pack of cargo.packs.filter(isForeign)) shard.packs.put(pack);
+    for (const memo of cargo.memos) {
+      if (memo.partition !== EVERY_PARTITION) shard.memos.put(memo);
+      else new Refusals(shard.memos, memo.key).join(memo.value).save();
+    }
   });
 }
 
@@ -72,27 +112,28 @@ export function copyIn(shard: Shard, { cargo: { rows, memos } }: { cargo: Cargo 
 export function fence(shard: Shard, fenced: readonly number[]): void {
   if (shard.placement.fenced.length > 0) return;
   shard.setPlacement({ ...shard.placement, fenced });
-  for (const session of shard.audience.all()) {
-    session.state.halted = true;
-    session.save();
-    shard.audience.send(session, { type: AGAIN, fenced });
-  }
+  for (const session of shard.audience.all()) shard.halt(session);
 }
 
 /** Deletes one page of what has moved away. Returns where to go on from, or undefined when nothing is left. */
 export function discard(shard: Shard, partitions: readonly number[], after: Progress): Progress | undefined {
+  const { policy, documents, placement } = shard;
   // A late repeat of this call must not delete what the next resize is bringing back.
-  if (shard.placement.receiving) return undefined;
-  const gone = partitions.filter((partition) => !owns(shard.placement, partition));
-  const {
-    cargo: { rows, memos },
-    progress,
-    done,
-  } = copyOut(shard, gone, after);
-  shard.transaction(() => {
-    shard.history.pin();
-    for (const row of rows) shard.rows.remove(row as Row);
-    for (const memo of memos) shard.memos.remove(memo.key);
+  if (placement.receiving) return undefined;
+  const { cargo, progress, done } = readPage(
+    shard,
+    partitions.filter((partition) => !owns(placement, partition)),
+    after,
+  );
+  shard.essential(() => {
+    for (const row of cargo.rows) {
+      if (policy.members.has(row.collection)) unindexRoles(shard, policy, row, documents.docOf(row));
+      documents.remove(row);
+    }
+    shard.rows.pin();
+    for (const pack of cargo.packs) shard.packs.remove(pack);
+    for (const memo of cargo.memos) shard.memos.remove(memo.key);
   });
+  if (done) shard.relieve();
   return done ? undefined : progress;
 }

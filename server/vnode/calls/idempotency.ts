@@ -16,6 +16,8 @@ interface Outcome {
   readonly request: string;
   readonly status: number;
   readonly expires: number;
+  /** What a backend's transaction returned. */
+  readonly result?: string | undefined;
 }
 
 /** 132 bits of SHA-256. */
@@ -37,23 +39,25 @@ export class Idempotency {
   }
 
   /** How the key's first use ended, unless that has expired. */
-  recall(): { readonly status: number; readonly isSameRequest: boolean } | undefined {
+  recall():
+    | { readonly status: number; readonly isSameRequest: boolean; readonly result: string | undefined }
+    | undefined {
     const now = this.#shard.host.now();
     // Tomorrow too: the partition may have come from a vnode whose clock was ahead.
     for (const time of [now, now - KEEP_MS, now + KEEP_MS]) {
       const memo = this.#shard.memos.get(this.#keyAt(time));
       const outcome = memo === undefined ? undefined : (JSON.parse(memo) as Outcome);
       if (outcome && now < outcome.expires) {
-        return { status: outcome.status, isSameRequest: outcome.request === this.#request };
+        return { status: outcome.status, isSameRequest: outcome.request === this.#request, result: outcome.result };
       }
     }
     return undefined;
   }
 
   /** Call in the transaction of the write. */
-  remember(status: number): void {
+  remember(status: number, result?: string): void {
     const now = this.#shard.host.now();
-    const outcome: Outcome = { request: this.#request, status, expires: now + KEEP_MS };
+    const outcome: Outcome = { request: this.#request, status, expires: now + KEEP_MS, result };
     this.#shard.memos.put({
       key: this.#keyAt(now),
       partition: this.#partition,

@@ -2,17 +2,19 @@
 
 import type { RingTable, RingVersion } from '../../../sdk/protocol/ring.ts';
 import type { ServerOptions } from '../../core/options.ts';
-import type { RingMember, Shard } from '../sync/shard.ts';
+import type { Admission } from '../sync/door.ts';
+import type { RingMember } from '../sync/shard.ts';
 import { backupCalls } from './backup/index.ts';
+import { load, type PartitionLoad } from './census.ts';
 import { documentCalls } from './documents.ts';
 import { copyIn, copyOut, discard, fence } from './handoff.ts';
 import { pipelineCalls } from './pipeline/index.ts';
 
-export type PartitionLoad = readonly [partition: number, documents: number, bytes: number];
+export type { PartitionLoad };
 
-function load({ rows }: Shard, partitions: readonly number[]): PartitionLoad[] {
-  const census = new Map(rows.census().map((counts) => [counts[0], counts]));
-  return partitions.map((partition) => census.get(partition) ?? [partition, 0, 0]);
+/** A vnode, as the Worker's calls see it. */
+interface Admitting extends RingMember {
+  admit(admission: Admission, isRenewal: boolean): string | boolean;
 }
 
 /** The calls that keep a ring running. */
@@ -23,6 +25,8 @@ export function ringMemberCalls(vnode: RingMember) {
     /** Opens the vnode's storage, and changes nothing. */
     ping: (ring: RingVersion): boolean => vnode.knows(ring),
     kick: (user: string): void => vnode.kick(user),
+    /** Differs after any change. */
+    mark: vnode.inRing(({ history }) => `${history.epoch}:${history.head}`),
     load: vnode.inRing(load),
     copyOut: vnode.inRing(copyOut),
     copyIn: vnode.inRing(copyIn),
@@ -31,9 +35,10 @@ export function ringMemberCalls(vnode: RingMember) {
   };
 }
 
-export function vnodeCalls(vnode: RingMember, options: ServerOptions) {
+export function vnodeCalls(vnode: Admitting, options: ServerOptions) {
   return {
     ...ringMemberCalls(vnode),
+    admit: (admission: Admission, isRenewal: boolean): string | boolean => vnode.admit(admission, isRenewal),
     ...documentCalls(vnode),
     ...backupCalls(vnode),
     ...pipelineCalls(vnode, options),

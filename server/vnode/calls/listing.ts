@@ -2,17 +2,17 @@
 
 import { fail } from '../../../sdk/base/errors.ts';
 import { EMPTY } from '../../../sdk/crdt/document.ts';
-import { decodeDoc } from '../../../sdk/crdt/encoding.ts';
-import { PARTITIONS } from '../../../sdk/protocol/ring.ts';
+import { groupOf, PARTITIONS, partitionOf } from '../../../sdk/protocol/ring.ts';
 import { readDocument } from '../../../sdk/schema/documents.ts';
 import { compileWhere } from '../../../sdk/schema/filter.ts';
 import { toJson } from '../../../sdk/schema/json.ts';
 import { collectionOf } from '../../../sdk/schema/schema.ts';
-import type { Actor } from '../../core/policy.ts';
+import { type Actor, ADMIN } from '../../core/policy.ts';
 import { Moved, type RowKey } from '../../core/remote.ts';
 import { takesWrites } from '../../store/placement.ts';
-import { rowBytes } from '../../store/rows.ts';
+import { compareText, type Row, rowBytes } from '../../store/row.ts';
 import type { Shard } from '../sync/shard.ts';
+import { standingsOf } from '../sync/standing.ts';
 import { parseJson } from '../write/server-delta.ts';
 
 /** A place in a collection that means the same in every ring. The empty id is the start of the partition. */
@@ -45,6 +45,8 @@ export interface Stretch {
   readonly budget: ScanBudget | undefined;
 }
 
+/** What any hidden document counts for that is large enough to have a base. */
+const HIDDEN_LARGE_BYTES = 64 * 1024;
 const KEEP_BOOKMARK_MS = 24 * 60 * 60 * 1000;
 const bookmarkKey = (name: string): string => `bookmark1:${name}`;
 
@@ -52,7 +54,7 @@ const bookmarkKey = (name: string): string => `bookmark1:${name}`;
 function bookmark(shard: Shard, { partition, id }: RowKey): Position {
   const name = shard.host.token(22);
   const expires = shard.host.now() + KEEP_BOOKMARK_MS;
-  shard.transaction(() =>
+  shard.essential(() =>
     shard.memos.put({ key: bookmarkKey(name), partition, value: id, replica: '', stamp: 0, expires }),
   );
   return { partition, id: name, isBookmark: true };
@@ -61,6 +63,32 @@ function bookmark(shard: Shard, { partition, id }: RowKey): Position {
 function resolve({ memos }: Shard, { partition, id, isBookmark }: Position): RowKey {
   const real = isBookmark ? memos.get(bookmarkKey(id)) : id;
   return { partition, id: real ?? fail('invalid_value', 'The cursor has expired. Start the listing again.') };
+}
+
+/** With members, only the caller's groups are read, each whole, so that nothing depends on the others. */
+function* candidates(
+  shard: Shard,
+  actor: Actor,
+  { collection, group }: ListRequest,
+  start: RowKey,
+  end: number,
+): Iterable<Row> {
+  const parents = shard.policy.parentsOf(collection);
+  if (actor === ADMIN || parents === undefined) {
+    return yield* group ? shard.rows.inGroup(collection, group, start.id) : shard.rows.ordered(collection, start, end);
+  }
+  if (!group && !shard.roleBuilder.advance())
+    fail('storage', 'The vnode is still indexing its members. Try again shortly.');
+  const order = (a: RowKey, b: RowKey): number =>
+    a.partition - b.partition || compareText(groupOf(a.id), groupOf(b.id));
+  const groups = (group ? [group] : [...standingsOf(shard, actor, parents).keys()]).map((id) => ({
+    partition: partitionOf(id),
+    id,
+  }));
+  for (const key of groups.filter((it) => it.partition < end && order(it, start) >= 0).sort(order)) {
+    if (shard.policy.roleIn(actor, { collection: parents, id: key.id }) === undefined) continue;
+    yield* shard.rows.inGroup(collection, key.id, order(key, start) === 0 ? start.id : '');
+  }
 }
 
 export function listDocuments(shard: Shard, actor: Actor, request: ListRequest): Stretch {
@@ -73,7 +101,7 @@ export function listDocuments(shard: Shard, actor: Actor, request: ListRequest):
   const definition = collectionOf(policy.schema, collection);
   const matches = compileWhere(definition.fields, parseJson('`where`', request.where));
   const start = resolve(shard, after);
-  const scan = group ? shard.rows.inGroup(collection, group, start.id) : shard.rows.ordered(collection, start, end);
+  const scan = candidates(shard, actor, request, start, end);
   const documents: string[] = [];
   let { rows, bytes } = budget;
   /** The last place that the caller may know of, and the last row since then that it may not. */
@@ -83,9 +111,10 @@ export function listDocuments(shard: Shard, actor: Actor, request: ListRequest):
     if (rows <= 0 || bytes <= 0)
       return { documents, next: hidden ? bookmark(shard, hidden) : known, budget: undefined };
     rows--;
-    bytes -= rowBytes(row);
-    const doc = row.live ? decodeDoc(row.state) : EMPTY;
+    const doc = row.live ? shard.documents.docOf(row) : EMPTY;
     const value = policy.canRead(actor, row, doc) ? readDocument(definition, row.id, doc) : undefined;
+    // Where a page ends must not tell how large a hidden document is.
+    bytes -= value ? rowBytes(row) : row.tail ? HIDDEN_LARGE_BYTES : 0;
     if (value && matches(value)) {
       // Looking for one more than the page holds spares the caller an empty last page.
       if (documents.length === budget.documents) return { documents, next: known, budget: undefined };

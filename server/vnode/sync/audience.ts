@@ -10,27 +10,34 @@ const WINDOW_BYTES = 2 * 1024 * 1024;
 /** Only a client that keeps asking and never reads gets this far. */
 const MAX_UNACKED_BYTES = 32 * 1024 * 1024;
 
+export interface AudienceEvents {
+  gone(session: Session): void;
+  /** Just before anything is sent. */
+  sending(): void;
+}
+
 export class Audience {
   readonly #host: Host;
   readonly #sessions = new Map<Socket, Session>();
-  readonly #onGone: (session: Session) => void;
+  readonly #events: AudienceEvents;
 
-  constructor(host: Host, onGone: (session: Session) => void) {
+  constructor(host: Host, events: AudienceEvents) {
     this.#host = host;
-    this.#onGone = onGone;
+    this.#events = events;
   }
 
   /** Takes over the sockets of the instance before. One whose access has changed with a deploy must reconnect. */
   restore(isCurrent: (session: Session) => boolean): void {
     for (const socket of this.#host.sockets()) {
       const session = Session.restore(socket);
-      if (session && isCurrent(session)) this.add(session);
+      // Later batches must not overtake those that were lost with that instance's memory.
+      if (session && !session.state.hasBacklog && isCurrent(session)) this.add(session);
       else closeSocket(socket, CLOSE_UNAVAILABLE, 'The server has changed. Reconnect.');
     }
     for (const session of this.all()) {
       if (!session.state.partial) continue;
       session.state.partial = false;
-      this.#dropBack(session);
+      this.dropBack(session);
     }
   }
 
@@ -56,6 +63,7 @@ export class Audience {
   /** Sends what the client asked for or has to know. */
   send(session: Session, reply: Reply | Uint8Array): void {
     if (!this.isValid(session)) return;
+    this.#events.sending();
     if (session.state.unackedBytes > MAX_UNACKED_BYTES)
       this.close(session, CLOSE_TOO_FAST, 'Replies are not being read.');
     else if (!session.send(reply instanceof Uint8Array ? reply : encodeReply(reply))) this.forget(session);
@@ -67,7 +75,7 @@ export class Audience {
     if (state.unackedBytes <= WINDOW_BYTES) return true;
     if (!state.lagging || state.scopes.size > 0) {
       state.lagging = true;
-      this.#dropBack(session);
+      this.dropBack(session);
     }
     return false;
   }
@@ -80,10 +88,11 @@ export class Audience {
   forget(session: Session): void {
     if (!this.#sessions.delete(session.socket)) return;
     session.socket.serializeAttachment(null);
-    this.#onGone(session);
+    this.#events.gone(session);
   }
 
-  #dropBack(session: Session): void {
+  /** Has the client pull its scopes and join its topics again. */
+  dropBack(session: Session): void {
     session.state.scopes.clear();
     session.save();
     this.send(session, { type: BEHIND });

@@ -1,14 +1,22 @@
 /** Tells each session what one transaction did, in one frame and in the smallest form that it can use. */
 
-import { seekDot, stampOf, withDot } from '../../../sdk/crdt/document.ts';
-import { DELTA, GONE, type Item, OWN, WHOLE } from '../../../sdk/protocol/items.ts';
+import type { Doc } from '../../../sdk/crdt/document.ts';
+import { CLOSE_OUTDATED } from '../../../sdk/protocol/handshake.ts';
+import { DROPPED, GONE, type Item, OWN } from '../../../sdk/protocol/items.ts';
 import { CHANGES, EPOCH, encodeReply } from '../../../sdk/protocol/replies.ts';
+import { addressKey } from '../../store/row.ts';
 import type { Touched } from '../write/changeset.ts';
 import type { Answers } from '../write/push.ts';
+import { followRoles, regrouped } from './regroup.ts';
+import { deltaItems } from './relay.ts';
 import type { Session } from './session.ts';
 import type { Shard } from './shard.ts';
+import { couldReadThroughout, TooManyWriters, wholeItems } from './visibility.ts';
 
 type Owed = Answers & { readonly session: Session };
+
+/** How one session hears of one document: not at all, gone, whole (by protocol), its own deltas, or others'. */
+type Form = '-' | 'g' | '1' | '2' | 'o' | 'd';
 
 /** The client pairs each change number with the last epoch that it was told of. */
 export function sendEpoch({ history, audience }: Shard, session: Session): void {
@@ -18,71 +26,90 @@ export function sendEpoch({ history, audience }: Shard, session: Session): void 
   audience.send(session, { type: EPOCH, epoch: history.epoch });
 }
 
-function whole({ collection, id, after }: Touched): Item {
-  return { type: WHOLE, collection, id, revision: after.revision, doc: after.doc };
-}
-
-function relay(touched: Touched, items: Item[]): void {
-  const { collection, id, before, after, deltas } = touched;
-  if (!deltas || deltas.length > after.doc.entries.length) {
-    items.push(whole(touched));
-    return;
-  }
-  let { clock } = before.doc;
-  for (const [index, { replica, stamp, seen, ops }] of deltas.entries()) {
-    const last = stampOf(clock, replica);
-    const author = last ? seekDot(clock, replica) : replica;
-    items.push({
-      type: DELTA,
-      collection,
-      id,
-      revision: before.revision + index,
-      author,
-      advance: stamp - last,
-      seen,
-      ops,
-    });
-    clock = withDot(clock, { replica, stamp });
+/** Runs `send`, and closes the session instead if it is owed a document that it could not hold. */
+export function unlessOutdated({ audience }: Shard, session: Session, send: () => void): void {
+  try {
+    send();
+  } catch (error) {
+    if (!(error instanceof TooManyWriters)) throw error;
+    audience.close(session, CLOSE_OUTDATED, 'A document has more writers than this client can hold. Upgrade Ringsync.');
   }
 }
 
-function describeTo({ policy }: Shard, session: Session, documents: Iterable<Touched>, answers?: Answers): Item[] {
-  const { actor } = session;
-  const items = answers?.items ?? [];
-  for (const touched of documents) {
-    const { collection, id, before, after } = touched;
-    const follows = session.follows(touched);
-    if (!follows && !answers) continue;
-    const couldRead = follows && policy.canRead(actor, touched, before.doc);
-    const holdsBase = couldRead || (follows && before.revision === 0);
-    if (!policy.canRead(actor, touched, after.doc)) {
-      if (couldRead || answers) items.push({ type: GONE, collection, id });
-    } else if (!holdsBase || (answers && (!touched.deltas || answers.resend.has(touched)))) items.push(whole(touched));
-    else if (answers) items.push({ type: OWN, collection, id, revision: before.revision });
-    else relay(touched, items);
-  }
-  return items;
+/** A document, with its parent as it was before the transaction and is after it. */
+interface Told {
+  readonly touched: Touched;
+  readonly parents: readonly [before: Doc | undefined, after: Doc | undefined];
 }
 
-export function broadcast(shard: Shard, changed: readonly Touched[], answers?: Owed): void {
+function formFor({ policy }: Shard, session: Session, { touched, parents }: Told, answers: Answers | undefined): Form {
+  const { actor, state } = session;
+  const { before, after, deltas } = touched;
+  const follows = session.follows(touched);
+  if (!follows && !answers) return '-';
+  const couldRead = follows && policy.canRead(actor, touched, before.doc, parents[0]);
+  if (!policy.canRead(actor, touched, after.doc, parents[1])) return couldRead || answers ? 'g' : '-';
+  const whole = state.protocol === 1 ? '1' : '2';
+  const holdsBase = couldRead || (follows && before.revision === 0);
+  if (!holdsBase || !deltas || (touched.isRefolded && state.protocol !== 1)) return whole;
+  if (answers) return answers.resend.has(touched) ? whole : 'o';
+  if (deltas.length > after.doc.entries.length) return whole;
+  const run = { deltas, start: () => before.doc, end: after.doc };
+  return deltas.length < 2 || couldReadThroughout(policy, actor, touched, run) ? 'd' : whole;
+}
+
+function itemsOf({ packs }: Shard, touched: Touched, form: Form): Item[] {
+  const { collection, id, before, after, deltas = [] } = touched;
+  if (form === '-') return [];
+  if (form === 'g') return [{ type: GONE, collection, id }];
+  if (form === 'o') return [{ type: OWN, collection, id, revision: before.revision }];
+  if (form !== 'd') return wholeItems(packs, touched, after, Number(form));
+  // Some readers hold a folded document unfolded, so a place in its clock does not mean the same to all.
+  return deltaItems(touched, before.revision, deltas, after.notes.accumulator ? undefined : before.doc.clock);
+}
+
+function withParents({ policy, documents }: Shard, all: readonly Touched[]): Told[] {
+  const changedParents = all.filter(({ collection }) => policy.members.has(collection));
+  const byAddress = new Map(changedParents.map((touched) => [addressKey(touched), touched]));
+  return all.map((touched) => {
+    const parent = policy.parentOf(touched);
+    const changed = parent && byAddress.get(addressKey(parent));
+    const doc = changed ? changed.after.doc : parent && documents.get(parent).doc;
+    return { touched, parents: [changed ? changed.before.doc : doc, doc] };
+  });
+}
+
+export function broadcast(shard: Shard, changed: readonly Touched[], owed?: Owed): void {
   const { audience, history, policy } = shard;
-  const encode = (items: Item[]): Uint8Array | undefined =>
-    items.length > 0 ? encodeReply({ type: CHANGES, head: history.head, items }) : undefined;
-  const deliver = (session: Session, frame: Uint8Array | undefined): void => {
+  shard.host.meter?.changed(changed, !!owed);
+  const told = withParents(shard, owed?.resend.size ? [...new Set([...changed, ...owed.resend])] : changed);
+  const others = told.slice(0, changed.length);
+  const groups = regrouped(shard, changed);
+  const frames = new Map<string, Uint8Array | undefined>();
+  const tell = (session: Session, documents: readonly Told[], answers?: Answers): void => {
+    const lost = groups.length > 0 ? followRoles(shard, session, groups, changed.length) : groups;
+    const forms = documents.map((document) => formFor(shard, session, document, answers));
+    const encode = (): Uint8Array | undefined => {
+      const items = (answers?.items ?? []).concat(
+        documents.flatMap(({ touched }, index) => itemsOf(shard, touched, forms[index] as Form)),
+        lost.flatMap(({ collection, id }) =>
+          policy.familyOf(collection).map((name): Item => ({ type: DROPPED, collection: name, id })),
+        ),
+      );
+      return items.length > 0 ? encodeReply({ type: CHANGES, head: history.head, items }) : undefined;
+    };
+    const key = forms.join('');
+    const isShared = !answers && lost.length === 0;
+    const frame = isShared && frames.has(key) ? frames.get(key) : encode();
+    if (isShared) frames.set(key, frame);
     if (!frame) return;
     sendEpoch(shard, session);
     audience.send(session, frame);
   };
-  const ruled = changed.some((touched) => policy.hasReadRule(touched.collection));
-  const frames = new Map<string, Uint8Array | undefined>();
   for (const session of changed.length > 0 ? audience.all() : []) {
-    if (session === answers?.session || session.state.scopes.size === 0 || !audience.keepsUp(session)) continue;
-    const key = ruled ? session.state.access + session.scopesKey : session.scopesKey;
-    if (!frames.has(key)) frames.set(key, encode(describeTo(shard, session, changed)));
-    deliver(session, frames.get(key));
+    if (session === owed?.session || (session.state.scopes.size === 0 && groups.length === 0)) continue;
+    if (audience.keepsUp(session)) unlessOutdated(shard, session, () => tell(session, others));
+    else if (groups.length > 0) followRoles(shard, session, groups, changed.length);
   }
-  if (answers) {
-    const documents = new Set([...changed, ...answers.resend]);
-    deliver(answers.session, encode(describeTo(shard, answers.session, documents, answers)));
-  }
+  if (owed) unlessOutdated(shard, owed.session, () => tell(owed.session, told, owed));
 }

@@ -1,98 +1,165 @@
-/** Pages of whole documents, from a cursor. The vnode remembers nothing between two pages. */
+/** Pages of documents, from a cursor. The vnode remembers nothing between two pages. */
 
 import { digest } from '../../../sdk/base/hash.ts';
-import { EMPTY } from '../../../sdk/crdt/document.ts';
-import { decodeDoc } from '../../../sdk/crdt/encoding.ts';
-import { GONE, HIDDEN, type Item, WHOLE } from '../../../sdk/protocol/items.ts';
-import { PAGE, type Page } from '../../../sdk/protocol/replies.ts';
-import { ORDINARY_FRAME_BYTES } from '../../../sdk/protocol/requests.ts';
+import { type Doc, EMPTY } from '../../../sdk/crdt/document.ts';
+import type { Address } from '../../../sdk/protocol/batch.ts';
+import { DROPPED, fingerprint, GONE, HIDDEN, type Item, KEPT } from '../../../sdk/protocol/items.ts';
+import { FETCHED, PAGE, type Page, type Reply } from '../../../sdk/protocol/replies.ts';
+import { COMPARE, ORDINARY_FRAME_BYTES, PULL, type PullType } from '../../../sdk/protocol/requests.ts';
 import { groupOf, partitionOf } from '../../../sdk/protocol/ring.ts';
 import { type Cursor, FROM_ZERO, parseScope, type ScopeKey } from '../../../sdk/protocol/scope.ts';
-import type { Actor } from '../../core/policy.ts';
-import { type Row, rowBytes } from '../../store/rows.ts';
+import { ADMIN } from '../../core/policy.ts';
+import { decodeNotes } from '../../store/notes.ts';
+import { owns } from '../../store/placement.ts';
+import { type Row, rowBytes } from '../../store/row.ts';
+import { deltasOf, stepsOf } from '../../store/tail.ts';
+import { deltaItems } from './relay.ts';
+import { type ChangedGroups, type Need, Round } from './round.ts';
+import type { Session } from './session.ts';
 import type { Shard } from './shard.ts';
+import { couldReadThroughout, wholeItems } from './visibility.ts';
 
-/** What the pulls of one frame may still send and read. */
-export interface Budget {
-  sendBytes: number;
-  readBytes: number;
-}
+/** About what a folded writer takes, once unfolded. */
+const WRITER_BYTES = 30;
 
-export function frameBudget(): Budget {
-  return { sendBytes: ORDINARY_FRAME_BYTES, readBytes: 8 * ORDINARY_FRAME_BYTES };
-}
+/** Serves the reads of one frame, within one budget. */
+export class CatchUp {
+  readonly #shard: Shard;
+  readonly #session: Session;
+  readonly #changedGroups: ChangedGroups;
+  #sendBytes = ORDINARY_FRAME_BYTES;
+  #readBytes = 8 * ORDINARY_FRAME_BYTES;
 
-/** Up to this many changes, reading them all is cheaper than reading a group. */
-const FEW_CHANGES = 32;
-/** A larger group is read like any other scope, since its own index is not in order of change. */
-const SMALL_GROUP_BYTES = 4 * ORDINARY_FRAME_BYTES;
-
-/** A group's rows in order of change, unless it is large. */
-function smallGroup({ rows, policy }: Shard, group: string, collection: string, budget: Budget): Row[] | undefined {
-  const found: Row[] = [];
-  let bytes = 0;
-  for (const name of collection ? [collection] : Object.keys(policy.schema)) {
-    for (const row of rows.inGroup(name, group)) {
-      found.push(row);
-      bytes += rowBytes(row);
-      if (bytes > SMALL_GROUP_BYTES) return undefined;
-    }
+  /** The more pulls a frame has, the more changes it pays to read once for all of them. */
+  constructor(shard: Shard, session: Session, pulls: number) {
+    const found = new Map<number, Set<string>>();
+    let allowance = 8 + 2 * pulls;
+    this.#shard = shard;
+    this.#session = session;
+    this.#changedGroups = (since) => {
+      const changes = shard.history.head - since;
+      if (!found.has(since) && changes <= allowance) {
+        allowance -= Math.max(changes, 0);
+        found.set(since, new Set(Array.from(shard.rows.everythingAfter(since), ({ id }) => groupOf(id))));
+      }
+      return found.get(since);
+    };
   }
-  budget.readBytes -= bytes;
-  return found.sort((a, b) => a.change - b.change);
-}
 
-/** `mayHold`: the reader could have an earlier version of the row, so it has to hear if it cannot have this one. */
-function itemFor({ policy }: Shard, user: Actor, row: Row, mayHold: boolean): Item | undefined {
-  const { collection, id, revision } = row;
-  const doc = row.live ? decodeDoc(row.state) : EMPTY;
-  if (policy.canRead(user, row, doc)) return { type: WHOLE, collection, id, revision, doc };
-  if (!mayHold) return undefined;
-  const isOpen = Object.hasOwn(policy.schema, collection) && !policy.hasReadRule(collection);
-  return isOpen ? { type: GONE, collection, id } : { type: HIDDEN, collection, id: digest(id) };
-}
-
-export function readPage(shard: Shard, user: Actor, scope: ScopeKey, cursor: Cursor, budget: Budget): Page {
-  const { head } = shard.history;
-  const { ring, ownedSince } = shard.placement;
-  const items: Item[] = [];
-  const page = { type: PAGE, head, scope, items } as const;
-  if (budget.sendBytes <= 0 || budget.readBytes <= 0) return { ...page, cursor, first: false, sweep: undefined };
-
-  const { group, collection } = parseScope(scope);
-  const since = (partition: number): number => ownedSince[partition] as number;
-  const owned = (group ? [partitionOf(group)] : [...ownedSince.keys()]).filter(since);
-  // The cursor says nothing of partitions that came after it. They are scanned from zero, with the rest filtered.
-  const fresh = owned.filter((partition) => since(partition) > cursor.ring);
-  const scanRing = Math.max(0, ...fresh.map(since));
-  const first = scanRing > 0 && scanRing !== cursor.scanRing;
-  const horizon = first ? head : cursor.horizon;
-  let position = first ? 0 : scanRing ? cursor.position : cursor.change;
-  const start = position;
-  const oldestNeeded = Math.min(scanRing ? horizon : head, fresh.length < owned.length ? cursor.change : head);
-  const tombstonesAfter = Math.max(start, oldestNeeded);
-
-  const grouped = group && head - start > FEW_CHANGES ? smallGroup(shard, group, collection, budget) : undefined;
-  const candidates =
-    grouped?.filter((row) => row.change > (row.live ? start : tombstonesAfter)) ??
-    (start < head ? shard.rows.changed(start, tombstonesAfter) : []);
-  for (const row of candidates) {
-    const bytes = rowBytes(row);
-    if (position > start && (budget.sendBytes < bytes || budget.readBytes <= 0)) {
-      const next = scanRing
-        ? { ...cursor, scanRing, position, horizon }
-        : { ...FROM_ZERO, change: position, ring: ring.version };
-      return { ...page, cursor: next, first, sweep: undefined };
+  page(type: PullType, scope: ScopeKey, cursor: Cursor): Page {
+    const shard = this.#shard;
+    const page = { type: PAGE, head: shard.history.head, scope } as const;
+    if (this.#sendBytes <= 0 || this.#readBytes <= 0 || !this.#hasRoles(scope)) {
+      return { ...page, items: [], cursor, first: false, sweep: undefined };
     }
-    position = row.change;
-    if (!grouped) budget.readBytes -= bytes;
-    const isFresh = since(row.partition) > cursor.ring;
-    const inScope = (!collection || row.collection === collection) && (!group || groupOf(row.id) === group);
-    if (!inScope || !since(row.partition) || (!isFresh && row.change <= cursor.change)) continue;
-    const item = itemFor(shard, user, row, !isFresh || row.change > horizon);
-    if (!item) continue;
-    items.push(item);
-    budget.sendBytes -= bytes;
+    const round = this.#round(scope, cursor);
+    const items = this.#session.state.protocol === 1 ? [] : round.dropped();
+    const first = round.isFirstPage && round.scanRing > 0;
+    let position = round.start;
+    for (const row of shard.rows.changed(round.lanes())) {
+      if (position > round.start && (this.#sendBytes < rowBytes(row) || this.#readBytes <= 0)) {
+        return { ...page, items, cursor: round.midway(position), first, sweep: undefined };
+      }
+      position = row.change;
+      const need = round.needOf(row);
+      this.#readBytes -= need ? rowBytes(row) : row.state.length + 64;
+      if (need)
+        items.push(...this.#itemsFor(row, need, type, type === COMPARE && !need.after && row.change <= round.horizon));
+    }
+    // The reader may have to fetch some of these, and cannot be sent deltas on them until it has.
+    const isOpen = items.some((item) => item.type === KEPT);
+    return {
+      ...page,
+      items,
+      cursor: isOpen ? round.midway(position) : round.finished(),
+      first,
+      sweep: isOpen ? undefined : round.fresh,
+    };
   }
-  return { ...page, cursor: { ...FROM_ZERO, change: head, ring: ring.version }, first, sweep: fresh };
+
+  /** With `onlyLosses`, it says no more than which of them the user may not read. */
+  fetch(addresses: readonly Address[], onlyLosses: boolean): Reply {
+    const { policy, rows, documents, history, placement } = this.#shard;
+    const { actor } = this.#session;
+    const items: Item[] = [];
+    let count = 0;
+    for (const { collection, id } of addresses) {
+      if (count > 0 && (this.#sendBytes <= 0 || this.#readBytes <= 0)) break;
+      count++;
+      this.#readBytes -= 256;
+      if (!owns(placement, partitionOf(id))) continue;
+      const parent = actor === ADMIN ? undefined : policy.parentOf({ collection, id });
+      if (parent && actor !== ADMIN && policy.roleIn(actor, parent) === undefined) {
+        items.push(
+          id === parent.id && id.includes('/')
+            ? { type: GONE, collection, id }
+            : { type: DROPPED, collection, id: parent.id },
+        );
+        continue;
+      }
+      if (onlyLosses && (actor === ADMIN || !policy.hasReadRule(collection))) continue;
+      const row = rows.get({ collection, id });
+      const doc = row?.live ? documents.docOf(row) : EMPTY;
+      if (!row || !policy.canRead(actor, row, doc)) items.push({ type: GONE, collection, id });
+      else if (!onlyLosses) items.push(...this.#whole(row, doc));
+      this.#readBytes -= row ? rowBytes(row) : 0;
+    }
+    return { type: FETCHED, head: history.head, count, items };
+  }
+
+  /** While the table of roles is being built, a pull that needs it does a page of that and gets nothing. */
+  #hasRoles(scope: ScopeKey): boolean {
+    const { roleBuilder, policy } = this.#shard;
+    const { collection } = parseScope(scope);
+    if (roleBuilder.isDone || policy.members.size === 0 || (collection && !policy.parentsOf(collection))) return true;
+    if (roleBuilder.advance()) return true;
+    this.#readBytes = 0;
+    return false;
+  }
+
+  #round(scope: ScopeKey, cursor: Cursor): Round {
+    const { actor, state } = this.#session;
+    const round = new Round(this.#shard, actor, scope, cursor, this.#changedGroups);
+    // Release 1 cannot be told to drop a group, so it reads the scope again and drops what is not listed.
+    return state.protocol === 1 && round.dropped().length > 0 ? new Round(this.#shard, actor, scope, FROM_ZERO) : round;
+  }
+
+  #itemsFor(row: Row, need: Need, type: PullType, isHeld: boolean): Item[] {
+    const { policy, documents } = this.#shard;
+    const { actor } = this.#session;
+    const { collection, id, revision } = row;
+    const doc = row.live ? documents.docOf(row) : EMPTY;
+    if (policy.canRead(actor, row, doc)) {
+      if (!isHeld)
+        return (type !== PULL && need.after > 0 && this.#deltas(row, doc, need.after)) || this.#whole(row, doc);
+      this.#sendBytes -= id.length + 8;
+      return [{ type: KEPT, collection, id, revision: fingerprint(revision, doc) }];
+    }
+    // The reader has to hear of it only if it could hold an earlier version.
+    const couldRead = (role: string): boolean =>
+      actor !== ADMIN && row.live && policy.passesReadRule(actor, row, doc, role);
+    if (row.change <= need.tombstonesAfter && !need.standing?.earlier.some(couldRead)) return [];
+    this.#sendBytes -= id.length + 8;
+    const isOpen = !policy.hasReadRule(collection) && !need.standing;
+    return [isOpen ? { type: GONE, collection, id } : { type: HIDDEN, collection, id: digest(id) }];
+  }
+
+  #whole(row: Row, doc: Doc): Item[] {
+    const { protocol } = this.#session.state;
+    const notes = decodeNotes(row.notes);
+    this.#sendBytes -= rowBytes(row) + (protocol === 1 ? (notes.folded ?? 0) * WRITER_BYTES : 0);
+    return wholeItems(this.#shard.packs, row, { doc, notes, revision: row.revision }, protocol);
+  }
+
+  /** For a reader who holds a large document as it was at change `since`, if its tail reaches back that far. */
+  #deltas(row: Row, end: Doc, since: number): Item[] | undefined {
+    const { policy, documents } = this.#shard;
+    const steps = row.tail ? stepsOf(row.tail).filter(({ change }) => change > since) : [];
+    if (!steps[0] || steps[0].from > since) return undefined;
+    const deltas = deltasOf(steps);
+    const start = (): Doc | undefined => documents.earlier(row, steps.length);
+    if (!couldReadThroughout(policy, this.#session.actor, row, { deltas, start, end })) return undefined;
+    this.#sendBytes -= row.tail?.length ?? 0;
+    return deltaItems(row, row.revision - steps.length, deltas);
+  }
 }

@@ -1,6 +1,7 @@
 /** What the vnode's logic needs from the world. The Durable Object gives it, and so does the simulator. */
 
 import type { Log } from '../../core/log.ts';
+import type { Meter } from '../../core/operations.ts';
 import type { StoreHost } from '../../store/sql.ts';
 
 export interface Socket {
@@ -13,6 +14,11 @@ export interface Socket {
 
 export interface Host extends StoreHost {
   readonly log: Log;
+  readonly meter?: Meter | undefined;
+  /** Runs the task as an event of its own, and keeps the object awake until then. Returns what cancels it. */
+  after(delayMs: number, task: () => void): () => void;
+  /** Has `alarm` called after no more than the delay, whether or not the object stays awake. */
+  wake(delayMs: number): void;
   /** The open sockets, those accepted by earlier instances included. */
   sockets(): Socket[];
   /** When the runtime last answered a heartbeat on the socket, in milliseconds. */

@@ -6,22 +6,24 @@ import type { Atom } from '../../../sdk/crdt/document.ts';
 import { Packer, Unpacker } from '../../../sdk/crdt/pack.ts';
 import { atomBytes } from '../../../sdk/crdt/size.ts';
 import type { Address } from '../../../sdk/protocol/batch.ts';
+import type { Request } from '../../../sdk/protocol/requests.ts';
 import { groupOf } from '../../../sdk/protocol/ring.ts';
 import type { ScopeKey } from '../../../sdk/protocol/scope.ts';
 import { type Actor, ADMIN, type User } from '../../core/policy.ts';
-import type { PushState } from '../write/push.ts';
 import type { Socket } from './host.ts';
 
-const ATTACHMENT_FORMAT = 1;
+const ATTACHMENT_FORMAT = 2;
 /** Of an attachment's 16 KB. The rest is for the parts of fixed size. */
-const PACKED_BYTES = 15 * 1024;
+const PACKED_BYTES = 14 * 1024;
 /** The count of unacknowledged bytes is saved only when it has drifted this far. */
 const UNACKED_DRIFT_BYTES = 16 * 1024;
 const MAX_REASON_BYTES = 123;
 
 export interface Identity {
   readonly replica: string;
-  readonly user: User;
+  /** Replaced when the token is renewed. */
+  user: User;
+  readonly protocol: 1 | 2;
   readonly isAdmin: boolean;
   readonly access: string;
 }
@@ -33,8 +35,21 @@ export interface Membership {
   presence: Atom;
 }
 
-export interface SessionState extends Identity, PushState {
+export interface SessionState extends Identity {
   readonly format: number;
+  readonly connectedAt: number;
+  /** After an answer that is not final, batches are ignored until the client starts over. */
+  halted: boolean;
+  /** From the last `RESUME`. */
+  floor: number;
+  /** From the last `AUTHOR`. */
+  writer: string;
+  base: number;
+  /** Frames are waiting their turn, or batches are waiting for room. Only this instance knows which. */
+  hasBacklog: boolean;
+  hasWaiting: boolean;
+  /** The topics rule has refused this socket, and may not once the user's role has changed. */
+  wasRefused: boolean;
   /** The last epoch that the client was told of. */
   epoch: string;
   unackedBytes: number;
@@ -90,9 +105,12 @@ export class Session {
   readonly state: SessionState;
   /** When this instance last heard from the client. */
   heardAt: number;
+  /** What has come and is not dealt with yet: the rest of one frame, and the frames after it. */
+  backlog: { requests: readonly Request[]; readonly frames: Uint8Array[]; bytes: number } | undefined;
+  /** The partitions in which a batch waits for room, and so all later ones too. */
+  readonly waiting = new Set<number>();
   #allowance = MAX_FRAME_BURST;
   #savedUnacked = -Infinity;
-  #scopesKey: string | undefined;
 
   private constructor(socket: Socket, state: SessionState, now: number) {
     this.socket = socket;
@@ -101,12 +119,12 @@ export class Session {
   }
 
   static open(socket: Socket, identity: Identity, epoch: string, now: number): Session {
-    const pushing = { halted: true, floor: 0, writer: '', base: 0 };
+    const pushing = { halted: true, floor: 0, writer: '', base: 0, hasBacklog: false, hasWaiting: false };
     const reading = { unackedBytes: 0, lagging: false, scopes: new Set<string>(), partial: false };
-    const topics = { topics: new Map(), announcedAt: 0 };
+    const topics = { topics: new Map(), announcedAt: 0, wasRefused: false };
     const session = new Session(
       socket,
-      { format: ATTACHMENT_FORMAT, ...identity, epoch, ...pushing, ...reading, ...topics },
+      { format: ATTACHMENT_FORMAT, ...identity, epoch, connectedAt: now, ...pushing, ...reading, ...topics },
       now,
     );
     session.save();
@@ -121,12 +139,6 @@ export class Session {
 
   get actor(): Actor {
     return this.state.isAdmin ? ADMIN : this.state.user;
-  }
-
-  /** Equal for sessions that follow the same scopes. */
-  get scopesKey(): string {
-    this.#scopesKey ??= JSON.stringify([...this.state.scopes]);
-    return this.#scopesKey;
   }
 
   follows({ collection, id }: Address): boolean {
@@ -165,7 +177,6 @@ export class Session {
     if (!packed || !fits) packed = pack(state, false);
     this.socket.serializeAttachment({ ...fixed, partial: fixed.partial || !fits, packed } satisfies Attachment);
     this.#savedUnacked = state.unackedBytes;
-    this.#scopesKey = undefined;
   }
 }
 

@@ -1,25 +1,72 @@
 /** A vnode that has a place in a ring: its tables, its sessions and the rules, for the modules that serve it. */
 
+import { AGAIN } from '../../../sdk/protocol/replies.ts';
 import type { RingTable, RingVersion } from '../../../sdk/protocol/ring.ts';
 import type { PolicyOptions } from '../../core/policy.ts';
 import type { Placement } from '../../store/placement.ts';
+import type { Changeset, Touched } from '../write/changeset.ts';
 import { Ledger } from '../write/ledger.ts';
+import { Access } from './access.ts';
 import { Audience } from './audience.ts';
 import type { Host } from './host.ts';
+import type { Session } from './session.ts';
 import { withdraw } from './topics.ts';
 
 export class Shard extends Ledger {
   readonly host: Host;
+  readonly access: Access;
   readonly audience: Audience;
+  /** The sessions that have batches waiting for room. */
+  readonly waiting = new Set<Session>();
 
   constructor(host: Host, options: PolicyOptions, placement: Placement) {
     super(host, options, placement);
     this.host = host;
-    this.audience = new Audience(host, (session) => {
-      for (const topic of session.state.topics.keys()) withdraw(this, session, topic);
+    this.access = new Access(this);
+    this.audience = new Audience(host, {
+      gone: (session) => {
+        this.waiting.delete(session);
+        for (const topic of session.state.topics.keys()) withdraw(this, session, topic);
+      },
+      sending: () => this.access.save(),
     });
-    this.audience.restore(({ state, actor }) => state.access === this.policy.accessOf(actor));
+    this.audience.restore((session) => this.#holds(session));
+    for (const session of this.audience.all()) if (session.state.hasWaiting) this.halt(session);
   }
+
+  override commit(changes: Changeset, also?: () => void): Touched[] {
+    const changed = super.commit(changes, also);
+    if (changed.length > 0) this.relieve();
+    return changed;
+  }
+
+  /** There may be room now, so the batches that wait for it are asked for again. */
+  relieve(): void {
+    for (const session of this.waiting) this.halt(session);
+  }
+
+  /** Has the client send its outbox from the start, apart from what is fenced. */
+  halt(session: Session): void {
+    this.waiting.delete(session);
+    session.state.halted = true;
+    session.save();
+    this.audience.send(session, { type: AGAIN, fenced: this.placement.fenced });
+  }
+
+  protected override claimRead(name: string): void {
+    this.access.learn(name, () =>
+      [...this.audience.all()].every((session) => session.state.protocol === 1 || this.#holds(session)),
+    );
+  }
+
+  #holds({ state, actor }: Session): boolean {
+    return this.access.holds(state.access, actor);
+  }
+}
+
+/** The ring that a caller names, and where it got that. The Ring itself, and older Workers, do not say. */
+export interface NamedRing extends RingVersion {
+  readonly source?: 'cache' | 'ring' | undefined;
 }
 
 /** A vnode, as its calls see it. */
@@ -38,5 +85,5 @@ export interface RingMember {
    */
   inRing<Args extends unknown[], Result>(
     call: (shard: Shard, ...args: Args) => Result,
-  ): (ring: RingVersion, ...args: Args) => Result;
+  ): (ring: NamedRing, ...args: Args) => Result;
 }

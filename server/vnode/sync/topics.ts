@@ -9,6 +9,7 @@ import { CLOSE_UNAVAILABLE } from '../../../sdk/protocol/handshake.ts';
 import { toMessage } from '../../../sdk/protocol/message.ts';
 import { encodeReply, MESSAGE, type Member, PRESENCE, REFUSED } from '../../../sdk/protocol/replies.ts';
 import { ANNOUNCE, JOIN, LEAVE, ORDINARY_FRAME_BYTES, PUBLISH, type Request } from '../../../sdk/protocol/requests.ts';
+import type { TopicAction } from '../../core/rules/types.ts';
 import type { Ledger } from '../write/ledger.ts';
 import type { Audience } from './audience.ts';
 import type { Host } from './host.ts';
@@ -119,7 +120,39 @@ export function handleTopic(venue: Venue, session: Session, request: TopicReques
     perform(venue, session, request);
   } catch (error) {
     if (!(error instanceof RingsyncError)) throw error;
-    venue.log('topic_refused', { code: error.code, replica: session.state.replica });
-    venue.audience.send(session, { type: REFUSED, topic, code: error.code, message: error.message });
+    refuse(venue, session, topic, error);
+  }
+}
+
+function refuse(venue: Venue, session: Session, topic: string, error: RingsyncError): void {
+  session.state.wasRefused = true;
+  venue.log('topic_refused', { code: error.code, replica: session.state.replica });
+  venue.audience.send(session, { type: REFUSED, topic, code: error.code, message: error.message });
+}
+
+/** Asks the rule again, after the user's role or claims have changed. */
+export function reviewTopics(venue: Venue, session: Session, isAffected: (topic: string) => boolean): void {
+  const { actor, state } = session;
+  if (state.wasRefused) {
+    state.wasRefused = false;
+    venue.audience.dropBack(session);
+  }
+  for (const [topic, membership] of state.topics) {
+    const review = (action: TopicAction, end: () => void): void => {
+      try {
+        venue.policy.checkTopic(actor, topic, action);
+      } catch (error) {
+        if (!(error instanceof RingsyncError)) throw error;
+        end();
+        refuse(venue, session, topic, error);
+      }
+    };
+    if (membership.listening && isAffected(topic)) {
+      review('subscribe', () => {
+        membership.listening = false;
+        venue.audience.send(session, { type: PRESENCE, topic, replace: true, members: [] });
+      });
+    }
+    if (membership.announced && isAffected(topic)) review('publish', () => withdraw(venue, session, topic));
   }
 }

@@ -1,161 +1,183 @@
 /** The documents that one frame or request touches: each is read once, and written once at the end. */
 
-import { fail } from '../../../sdk/base/errors.ts';
-import { checkId } from '../../../sdk/base/limits.ts';
-import { CLEAR, type Delta, PUT } from '../../../sdk/crdt/apply.ts';
-import { type Doc, EMPTY, exists } from '../../../sdk/crdt/document.ts';
-import { decodeDoc, encodeDoc } from '../../../sdk/crdt/encoding.ts';
-import { tombstone } from '../../../sdk/crdt/merge.ts';
-import { EXISTS } from '../../../sdk/crdt/path.ts';
-import { checkDocumentSize } from '../../../sdk/crdt/size.ts';
+import type { Delta } from '../../../sdk/crdt/apply.ts';
+import { CLEAR } from '../../../sdk/crdt/apply.ts';
+import { type Doc, exists, stampOf } from '../../../sdk/crdt/document.ts';
+import { type Author, nextStamp } from '../../../sdk/crdt/edit.ts';
 import type { Address } from '../../../sdk/protocol/batch.ts';
-import { partitionOf } from '../../../sdk/protocol/ring.ts';
-import { collectionOf } from '../../../sdk/schema/schema.ts';
-import { type Actor, ADMIN, type Policy } from '../../core/policy.ts';
-import { decodeReceipts, encodeReceipts, type Receipt } from '../../store/receipts.ts';
-import { READ_AT_ONCE, type Row, type RowData, type Rows, rowBytes } from '../../store/rows.ts';
-import { applyGuarded } from './guard.ts';
+import { SERVER_REPLICA } from '../../../sdk/protocol/handshake.ts';
+import { groupOf } from '../../../sdk/protocol/ring.ts';
+import type { Actor, Policy } from '../../core/policy.ts';
+import type { Stored } from '../../store/documents.ts';
+import { encodePack } from '../../store/packs.ts';
+import { addressKey, rowBytes } from '../../store/row.ts';
+import type { Store } from '../../store/store.ts';
+import { Archive, NOTHING_UNSAVED } from '../fold/archive.ts';
+import { type Origin, type Revision, revise, type Setting } from './revise.ts';
+import { indexRoles } from './role-index.ts';
 
-export interface Version {
-  readonly doc: Doc;
-  /** 0 for a document that never existed. */
-  readonly revision: number;
-  readonly modified: number;
-  readonly receipts: readonly Receipt[];
-}
-
-export interface Touched extends Address {
-  readonly before: Version;
-  after: Version;
+interface Progress {
+  after: Revision;
   /** The deltas from `before` to `after`, or undefined if no list of deltas makes that change. */
   deltas: Delta[] | undefined;
+  /** Writers have gone to the packs or come back, which the deltas do not show. */
+  isRefolded: boolean;
+  /** The vnode did not apply just what was sent, so its author cannot do the same. */
+  isRewritten: boolean;
 }
 
-const ABSENT: Version = { doc: EMPTY, revision: 0, modified: 0, receipts: [] };
-
-const keyOf = ({ collection, id }: Address): string => `${collection.length}:${collection}${id}`;
-
-function versionOf({ state, revision, modified, receipts }: Row): Version {
-  return { doc: decodeDoc(state), revision, modified, receipts: decodeReceipts(receipts) };
+export interface Touched extends Address, Progress {
+  readonly before: Stored & Revision;
+  readonly archive: Archive;
 }
 
-function rowOf({ collection, id, after: { doc, revision, modified, receipts } }: Touched): RowData {
-  const partition = partitionOf(id);
-  const state = encodeDoc(doc);
-  return {
-    collection,
-    id,
-    partition,
-    live: exists(doc),
-    revision,
-    modified,
-    state,
-    receipts: encodeReceipts(receipts),
-  };
+/** Told of each write that is stored, apart from imports, inside the transaction that stores it. */
+export interface Observer {
+  watches(collection: string): boolean;
+  accepted(actor: Actor, touched: Touched, before: Doc, after: Doc): void;
+}
+
+export interface ChangesetHost extends Pick<Setting, 'now' | 'token'> {
+  readonly store: Store;
+  readonly policy: Policy;
+  readonly observer: Observer | undefined;
 }
 
 export class Changeset {
   /** Stored bytes read so far, for callers that bound their work. */
   loadedBytes = 0;
+  /** Whether any write does more than remove. One that only removes is taken even by a full vnode. */
+  grows = false;
   readonly #touched = new Map<string, Touched>();
-  readonly #rows: Rows;
-  readonly #policy: Policy;
-  readonly #now: number;
+  readonly #accepted: Parameters<Observer['accepted']>[] = [];
+  readonly #host: ChangesetHost;
+  readonly #setting: Setting;
 
-  constructor(rows: Rows, policy: Policy, now: number) {
-    this.#rows = rows;
-    this.#policy = policy;
-    this.#now = now;
+  constructor(host: ChangesetHost) {
+    const { policy, now, token } = host;
+    this.#host = host;
+    this.#setting = {
+      policy,
+      now,
+      token,
+      current: (at) => this.current(at),
+      hasChildren: (at) => this.#hasChildren(at),
+    };
   }
 
   /** The same object for the same document. */
-  load(address: Address): Touched {
-    return this.#touched.get(keyOf(address)) ?? this.#take(address, this.#rows.get(address));
+  load({ collection, id }: Address): Touched {
+    const key = addressKey({ collection, id });
+    const known = this.#touched.get(key);
+    if (known) return known;
+    const { documents, packs } = this.#host.store;
+    const before = { ...documents.get({ collection, id }), unsaved: NOTHING_UNSAVED };
+    const archive = new Archive(packs, { collection, id });
+    const touched = {
+      collection,
+      id,
+      before,
+      after: before,
+      archive,
+      deltas: [],
+      isRefolded: false,
+      isRewritten: false,
+    };
+    this.loadedBytes += before.row ? rowBytes(before.row) : 0;
+    this.#touched.set(key, touched);
+    return touched;
   }
 
-  /** Loads documents ahead of need, many to a statement, until `limitBytes` are loaded. */
-  preload(addresses: readonly Address[], limitBytes: number): void {
-    const distinct = [...new Map(addresses.map((address) => [keyOf(address), address])).values()];
-    if (distinct.length < 2) return;
-    for (let start = 0; start < distinct.length && this.loadedBytes < limitBytes; start += READ_AT_ONCE) {
-      const some = distinct.slice(start, start + READ_AT_ONCE);
-      this.#rows.getSmall(some).forEach((row, index) => {
-        if (row !== null) this.#take(some[index] as Address, row);
-      });
-    }
+  /** A document as it stands at this point. */
+  current(address: Address): Doc {
+    return (this.#touched.get(addressKey(address))?.after ?? this.#host.store.documents.get(address)).doc;
+  }
+
+  /** For the server's own next write to the document. */
+  authorFor({ after }: Touched, doc = after.doc): Author {
+    const last = Math.max(stampOf(doc.clock, SERVER_REPLICA), after.notes.serverStamp ?? 0);
+    return { replica: SERVER_REPLICA, stamp: nextStamp(this.#host.now, last), token: this.#host.token };
   }
 
   /** Applies a delta if the schema, the limits and the rules allow it. If not, throws and changes nothing. */
-  apply(actor: Actor, touched: Touched, delta: Delta, receipts = touched.after.receipts): void {
-    const { doc, revision } = touched.after;
-    const { root } = collectionOf(this.#policy.schema, touched.collection);
-    const deletes = delta.ops[0]?.kind === CLEAR && delta.ops[0].path === '';
-    checkId(touched.id);
-    if (!exists(doc) && !deletes && !delta.ops.some((op) => op.path === EXISTS)) {
-      fail('not_found', 'The document was deleted, or never created. Use upsert to write it anyway.');
-    }
-    let next = applyGuarded(root, doc, delta, actor === ADMIN);
-    if (!exists(next)) next = tombstone(next);
-    checkDocumentSize(doc, next);
-    this.#policy.checkWrite(actor, touched, doc, next);
-    if (this.#policy.hasWriteRule(touched.collection)) {
-      // What loses a conflict today can surface later, so the rule has to pass with this delta winning too.
-      const winning = deletes ? EMPTY : asWinner(next, delta);
-      if (winning.entries.length !== next.entries.length) this.#policy.checkWrite(actor, touched, doc, winning);
-    }
-    touched.after = { doc: next, revision: revision + 1, modified: this.#now, receipts };
-    // A run of deltas would show readers the states in between, which the read rule has not been asked about.
-    if (touched.deltas?.length && this.#policy.hasReadRule(touched.collection)) touched.deltas = undefined;
-    touched.deltas?.push(delta);
-    // Subscribers apply deltas with the plain kernel, which does not purge a deleted document.
-    if (!exists(next)) touched.deltas = undefined;
+  apply(actor: Actor, touched: Touched, delta: Delta, origin?: Origin): void {
+    const before = touched.after.doc;
+    const revised = revise(this.#setting, actor, touched, touched.archive, touched.after, delta, origin);
+    const deltas = revised?.deltas;
+    touched.isRewritten ||= deltas?.length !== 1 || deltas[0] !== delta;
+    if (!revised) return;
+    touched.after = revised.next;
+    touched.isRefolded ||= revised.isRefolded;
+    if (deltas) touched.deltas?.push(...deltas);
+    else touched.deltas = undefined;
+    this.grows ||= delta.ops.some((op) => op.kind !== CLEAR);
+    if (this.#host.observer?.watches(touched.collection))
+      this.#accepted.push([actor, touched, before, revised.next.doc]);
   }
 
   /** Takes a whole state, unchecked, as the next revision. */
-  replace(touched: Touched, doc: Doc, receipts = touched.after.receipts): void {
-    const revision = touched.after.revision + 1;
-    touched.after = { doc: exists(doc) ? doc : tombstone(doc), revision, modified: this.#now, receipts };
+  replace(touched: Touched, next: Omit<Revision, 'revision' | 'modified'>): void {
+    touched.after = { ...next, revision: touched.after.revision + 1, modified: this.#host.now };
     touched.deltas = undefined;
+    this.grows = true;
   }
 
   /** If `work` throws, these documents are as they were before it. */
   atomically(documents: readonly Touched[], work: () => void): void {
-    const saved = documents.map((touched) => ({
-      touched,
-      after: touched.after,
-      deltas: touched.deltas,
-      count: touched.deltas?.length ?? 0,
-    }));
+    const saved = documents.map((touched) => {
+      const { after, deltas, isRefolded, isRewritten } = touched;
+      return { touched, progress: { after, deltas, isRefolded, isRewritten }, count: deltas?.length ?? 0 };
+    });
+    const { grows } = this;
+    const accepted = this.#accepted.length;
     try {
       work();
     } catch (error) {
-      for (const { touched, after, deltas, count } of saved) {
-        touched.after = after;
-        touched.deltas = deltas;
-        if (deltas) deltas.length = count;
+      for (const { touched, progress, count } of saved) {
+        Object.assign(touched, progress);
+        if (progress.deltas) progress.deltas.length = count;
       }
+      this.#accepted.length = accepted;
+      this.grows = grows;
       throw error;
     }
   }
 
+  get changed(): Touched[] {
+    return [...this.#touched.values()].filter((touched) => touched.after !== touched.before);
+  }
+
   /** Writes the documents that changed, and returns them. Call inside a transaction. */
   save(): Touched[] {
-    const changed = [...this.#touched.values()].filter((touched) => touched.after !== touched.before);
-    this.#rows.put(changed.map(rowOf));
+    const { store, policy, observer } = this.#host;
+    const { changed } = this;
+    const changes = store.documents.save(
+      changed.map((touched) => (touched.isRefolded ? { ...touched, deltas: undefined } : touched)),
+    );
+    for (const [index, touched] of changed.entries()) {
+      const { collection, id, before, after } = touched;
+      for (const pack of after.unsaved.values()) {
+        store.packs.put({
+          collection,
+          id,
+          generation: pack.generation,
+          revision: after.revision,
+          content: encodePack(pack),
+        });
+      }
+      indexRoles(store, policy, touched, before.doc, after.doc, changes[index] as number);
+    }
+    for (const write of this.#accepted) observer?.accepted(...write);
     return changed;
   }
 
-  #take({ collection, id }: Address, row: Row | undefined): Touched {
-    const before = row ? versionOf(row) : ABSENT;
-    const touched = { collection, id, before, after: before, deltas: [] };
-    this.loadedBytes += row ? rowBytes(row) : 0;
-    this.#touched.set(keyOf(touched), touched);
-    return touched;
+  #hasChildren({ collection: parents, id: group }: Address): boolean {
+    const { store, policy } = this.#host;
+    const children = policy.familyOf(parents).filter((name) => name !== parents);
+    const isChild = ({ collection, id }: Address): boolean => children.includes(collection) && groupOf(id) === group;
+    for (const touched of this.#touched.values()) if (isChild(touched) && exists(touched.after.doc)) return true;
+    const lanes = children.map((collection) => ({ collection, group, after: 0, tombstonesAfter: store.history.head }));
+    for (const row of store.rows.changed(lanes)) if (!this.#touched.has(addressKey(row))) return true;
+    return false;
   }
-}
-
-/** The document without the concurrent rivals of the delta's values. */
-function asWinner(doc: Doc, { replica, ops }: Delta): Doc {
-  const written = new Set(ops.filter((op) => op.kind === PUT && op.path !== EXISTS).map((op) => op.path));
-  return { ...doc, entries: doc.entries.filter((item) => item.dot.replica === replica || !written.has(item.path)) };
 }

@@ -1,47 +1,40 @@
-/** Decides the batches of one frame, in one transaction. */
+/** Decides a socket's batches, a bounded slice of them in each transaction. */
 
-import { type ErrorCode, fail, RingsyncError } from '../../../sdk/base/errors.ts';
+import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
 import { checkLimit, MAX_BATCH_BYTES } from '../../../sdk/base/limits.ts';
-import { CLEAR, refit } from '../../../sdk/crdt/apply.ts';
+import { CLEAR } from '../../../sdk/crdt/apply.ts';
 import { stampOf, under } from '../../../sdk/crdt/document.ts';
-import { type Batch, batchBytes, firstWrite, type Write } from '../../../sdk/protocol/batch.ts';
+import { type Batch, batchBytes, firstWrite, type Named, type Write } from '../../../sdk/protocol/batch.ts';
 import { ACCEPTED, type Item, REJECTED } from '../../../sdk/protocol/items.ts';
 import { AGAIN, COPIED } from '../../../sdk/protocol/replies.ts';
-import { AUTHOR, PUSH, RESUME, type Request } from '../../../sdk/protocol/requests.ts';
 import { groupOf, partitionOf } from '../../../sdk/protocol/ring.ts';
-import type { Actor } from '../../core/policy.ts';
+import { type Actor, ADMIN, ANONYMOUS } from '../../core/policy.ts';
 import { takesWrites } from '../../store/placement.ts';
-import { MAX_UNSETTLED, withReceipt } from '../../store/receipts.ts';
+import { OLD_REJECTIONS, type Refusal, Refusals } from '../../store/refusals.ts';
 import type { Changeset, Touched } from './changeset.ts';
+import { deletes, discreetly } from './judge.ts';
 import type { Ledger } from './ledger.ts';
 
-/** Past these, the rest of a frame waits for another round. */
-const FRAME_LOADED_BYTES = 2 * 1024 * 1024;
-const FRAME_ENTRY_VISITS = 5_000_000;
-/** Well under that, so that the first batch of a frame is always decided. */
-const PRELOADED_BYTES = FRAME_LOADED_BYTES / 2;
+/** Past these, the rest of a frame waits while other sockets are served. The unit of work is about a nanosecond. */
+const SLICE_LOADED_BYTES = 2 * 1024 * 1024;
+const SLICE_WORK = 30_000_000;
+const WORK_PER_WRITE = 8000;
+const WORK_PER_ENTRY = 6;
+const WORK_PER_ENTRY_READ = 400;
 /** A batch cannot be split, so past these it is refused. */
 const BATCH_LOADED_BYTES = 2 * MAX_BATCH_BYTES;
 const BATCH_ENTRY_VISITS = 200_000_000;
 
 /** An answer that is not final. No later batch may overtake the one that got it. */
-type Halt = typeof AGAIN | typeof COPIED;
-
-/** Where a socket's outbox stands. */
-export interface PushState {
-  readonly replica: string;
-  /** After an answer that is not final, batches are ignored until the client starts over. */
-  halted: boolean;
-  /** From the last `RESUME`. */
-  floor: number;
-  /** From the last `AUTHOR`. */
-  writer: string;
-  base: number;
-}
+export type Halt = typeof AGAIN | typeof COPIED;
 
 export interface Sender {
   readonly actor: Actor;
-  readonly state: PushState;
+  readonly replica: string;
+  /** The device has the answers to all its batches before this stamp. */
+  readonly floor: number;
+  /** When a client of release 1 connected. Undefined for any other. */
+  readonly connectedAt: number | undefined;
 }
 
 /** What the sender of the frame is owed. */
@@ -51,132 +44,165 @@ export interface Answers {
   readonly resend: Set<Touched>;
 }
 
-export interface Pushed {
-  readonly changed: readonly Touched[];
-  readonly answers: Answers;
-  readonly halt: Halt | undefined;
-  /** The sender's state has to be saved. */
-  readonly stateChanged: boolean;
-}
-
-const rejectionKey = (writer: string, stamp: number): string => `rejected:${writer}:${stamp}`;
-
-class Push {
-  readonly answers: Answers;
+export class Push {
+  readonly answers: Answers = { items: [], resend: new Set() };
   readonly #ledger: Ledger;
   readonly #sender: Sender;
   readonly #changes: Changeset;
+  readonly #refusals: Refusals;
+  readonly #hasOldRejections: boolean;
+  readonly #entriesReadBefore: number;
+  #writes = 0;
   #visits = 0;
 
-  constructor(ledger: Ledger, sender: Sender, changes: Changeset) {
+  constructor(ledger: Ledger, sender: Sender) {
+    const { actor, replica } = sender;
     this.#ledger = ledger;
     this.#sender = sender;
-    this.#changes = changes;
-    this.answers = { items: [], resend: new Set() };
+    this.#changes = ledger.changeset();
+    // Neither of these two ids is one person's.
+    const owner = actor === ADMIN || actor.id === ANONYMOUS ? `replica ${replica}` : `user ${actor.id}`;
+    this.#refusals = new Refusals(ledger.memos, Refusals.keyOf(owner));
+    this.#hasOldRejections = ledger.memos.hasAny(OLD_REJECTIONS);
+    this.#entriesReadBefore = ledger.policy.views.entriesRead;
   }
 
-  decide(batch: Batch): Halt | undefined {
-    const { memos, placement } = this.#ledger;
-    const { replica, writer } = this.#sender.state;
+  get isFull(): boolean {
+    const entriesRead = this.#ledger.policy.views.entriesRead - this.#entriesReadBefore;
+    const work = this.#writes * WORK_PER_WRITE + this.#visits * WORK_PER_ENTRY + entriesRead * WORK_PER_ENTRY_READ;
+    return work > SLICE_WORK || this.#changes.loadedBytes > SLICE_LOADED_BYTES;
+  }
+
+  preload(writes: readonly Write[]): void {
+    this.#ledger.documents.preload(writes, SLICE_LOADED_BYTES);
+  }
+
+  decide(writer: string, batch: Batch): Halt | undefined {
+    const { replica } = this.#sender;
     const { id, stamp } = firstWrite(batch);
-    const partition = partitionOf(id);
-    const isFull = this.#changes.loadedBytes > FRAME_LOADED_BYTES || this.#visits > FRAME_ENTRY_VISITS;
-    if (isFull || !takesWrites(placement, partition)) return AGAIN;
+    if (!takesWrites(this.#ledger.placement, partitionOf(id))) return AGAIN;
+    this.#writes += batch.writes.length;
 
     // Before anything else: a later batch that was accepted would make this one look like a duplicate.
-    let refusal = memos.isEmpty ? undefined : memos.get(rejectionKey(writer, stamp));
+    let refusal = this.#refusalOf(writer, stamp);
     try {
-      if (!refusal && batch.undoes && memos.get(rejectionKey(writer, batch.undoes.stamp))) {
-        fail('conflict', 'The write that this would take back was refused.');
-      }
-      if (!refusal) return this.#accept(batch);
+      if (!refusal) return this.#accept(writer, batch);
     } catch (error) {
       if (!(error instanceof RingsyncError) || error.code === 'storage') throw error;
-      refusal = JSON.stringify([error.code, error.message.slice(0, 1000).toWellFormed()]);
-      memos.put({ key: rejectionKey(writer, stamp), partition, value: refusal, replica, stamp, expires: null });
+      refusal = [error.code, error.message.slice(0, 1000).toWellFormed()];
+      this.#refusals.add(writer, replica, stamp, refusal);
       this.#ledger.log('write_rejected', { code: error.code, replica });
     }
-    const [code, message] = JSON.parse(refusal) as [ErrorCode, string];
-    this.answers.items.push({ type: REJECTED, stamp, code, message });
+    this.answers.items.push({ type: REJECTED, stamp, code: refusal[0], message: refusal[1] });
     return undefined;
   }
 
-  #accept(batch: Batch): Halt | undefined {
-    const { replica, writer, floor } = this.#sender.state;
+  /** Stores what was decided, and returns the documents that changed. */
+  commit(): Touched[] {
+    const { replica, floor } = this.#sender;
+    if (!this.#refusals.isChanged && this.#changes.changed.length === 0) return [];
+    return this.#ledger.commit(this.#changes, () =>
+      this.#refusals.save((owner, stamp) => owner === replica && stamp < floor),
+    );
+  }
+
+  #refusalOf(writer: string, stamp: number): Refusal | undefined {
+    const old = this.#hasOldRejections && this.#ledger.memos.get(`${OLD_REJECTIONS}${writer}:${stamp}`);
+    return old ? (JSON.parse(old) as Refusal) : this.#refusals.get(writer, stamp);
+  }
+
+  #accept(writer: string, batch: Batch): Halt | undefined {
     const { stamp } = firstWrite(batch);
     const documents = this.#load(batch);
-    const isResend = documents.some(({ after }) => after.receipts.some((r) => r.writer === writer && r.stamp >= stamp));
-    if (!isResend) {
-      for (const [index, { after }] of documents.entries()) {
-        if (stampOf(after.doc.clock, replica) >= (batch.writes[index] as Write).stamp) return COPIED;
-        if (after.receipts.length < MAX_UNSETTLED) continue;
-        const unsettled = after.receipts.filter((r) => r.replica === replica && r.stamp >= floor && r.stamp < stamp);
-        if (unsettled.length >= MAX_UNSETTLED) return AGAIN;
-      }
-      this.#changes.atomically(documents, () => this.#apply(batch, documents));
+    const reached = documents.map((touched) => receiptOf(touched, writer));
+    const isResend = reached.some(({ last }) => last >= stamp);
+    const isOvertaken = isResend && !reached.some(({ last }) => batch.writes.some((write) => write.stamp === last));
+    if (isOvertaken && this.#refusals.mayHaveForgotten(writer, stamp)) {
+      fail('conflict', 'This user has had so many writes refused that the vnode cannot tell what became of this one.');
     }
-    if (isResend || batch.former) for (const touched of documents) this.answers.resend.add(touched);
+    if (!isResend) {
+      this.#checkBasis(writer, batch, reached[0]?.last ?? 0);
+      const isCovered = documents.map((touched, index) => this.#isCovered(touched, batch.writes[index] as Write));
+      if (isCovered.includes('copied')) return COPIED;
+      this.#changes.atomically(documents, () => {
+        for (const [index, touched] of documents.entries()) {
+          if (isCovered[index]) touched.isRewritten = true;
+          else this.#apply(writer, batch, index, touched, reached[index]?.isPacked === true);
+        }
+        // Last, so that a hidden document gets the rule's refusal whatever its size.
+        if (documents.length < batch.writes.length) this.#checkLoaded();
+      });
+    }
+    for (const touched of documents)
+      if (isResend || batch.former || touched.isRewritten) this.answers.resend.add(touched);
     this.answers.items.push({ type: ACCEPTED, stamp });
     return undefined;
   }
 
-  /** One entry for each write. */
+  /** `accepted` is the stamp of a write that the writer's receipts show. */
+  #checkBasis(writer: string, { undoes, after = [] }: Batch, accepted: number): void {
+    const wasRefused = ({ stamp }: Named): boolean =>
+      !!this.#refusalOf(writer, stamp) || (stamp !== accepted && this.#refusals.mayHaveForgotten(writer, stamp));
+    if (undoes && wasRefused(undoes)) fail('conflict', 'The write that this would take back was refused.');
+    if (after.some(wasRefused)) fail('conflict', 'The text that this edit builds on was refused.');
+  }
+
+  /** One entry for each write, as far as the limit allows. */
   #load(batch: Batch): Touched[] {
     const group = groupOf(firstWrite(batch).id);
     checkLimit("One transaction's part for one group", batchBytes(batch.writes), MAX_BATCH_BYTES);
-    return batch.writes.map((write) => {
-      if (groupOf(write.id) !== group) fail('invalid_value', 'A batch must stay within one group.');
-      checkLimit('The stored documents that one transaction changes', this.#changes.loadedBytes, BATCH_LOADED_BYTES);
-      return this.#changes.load(write);
-    });
+    if (batch.writes.some(({ id }) => groupOf(id) !== group))
+      fail('invalid_value', 'A batch must stay within one group.');
+    return batch.writes.flatMap((write) =>
+      this.#changes.loadedBytes > BATCH_LOADED_BYTES ? [] : this.#changes.load(write),
+    );
   }
 
-  #apply({ writes, former }: Batch, documents: readonly Touched[]): void {
-    const { replica, writer, floor } = this.#sender.state;
-    for (const [index, { stamp, seen, ops }] of writes.entries()) {
-      const touched = documents[index] as Touched;
-      const { doc, receipts } = touched.after;
-      this.#visits += doc.entries.length;
-      for (const op of ops) {
-        if (op.kind === CLEAR) this.#visits += under(doc.entries, op.path).length;
-        if (this.#visits > BATCH_ENTRY_VISITS) {
-          checkLimit("One transaction's work", this.#visits, BATCH_ENTRY_VISITS, 'entries visited');
-        }
-      }
-      const delta = { replica, stamp, seen, ops };
-      const receipted = withReceipt(receipts, { writer, replica, stamp }, floor);
-      this.#changes.apply(this.#sender.actor, touched, former ? refit(doc, delta, former) : delta, receipted);
+  #checkLoaded(): void {
+    checkLimit('The stored documents that one transaction changes', this.#changes.loadedBytes, BATCH_LOADED_BYTES);
+  }
+
+  /** A new write whose stamp the document has already comes from a copy, unless it is a delete that found nothing. */
+  #isCovered({ archive, after }: Touched, write: Write): 'copied' | 'idle' | undefined {
+    const { replica } = this.#sender;
+    if (archive.stampOf(after, replica) < write.stamp) return undefined;
+    // Such a delete stores no receipt, so its resend is known only by still having nothing to remove.
+    const reach = (author: string): number => (author === replica ? write.stamp : stampOf(write.seen, author));
+    const isIdle =
+      deletes({ ...write, replica }) &&
+      !after.notes.accumulator &&
+      after.doc.entries.every(({ dot }) => dot.stamp > reach(dot.replica));
+    return isIdle ? 'idle' : 'copied';
+  }
+
+  #apply(writer: string, batch: Batch, index: number, touched: Touched, isBack: boolean): void {
+    const { actor, replica, connectedAt } = this.#sender;
+    const { stamp, seen, ops } = batch.writes[index] as Write;
+    const { entries } = touched.after.doc;
+    const isWithinLimit = (): boolean => this.#visits <= BATCH_ENTRY_VISITS;
+    const checkWork = (): void =>
+      checkLimit("One transaction's work", this.#visits, BATCH_ENTRY_VISITS, 'entries visited');
+    checkWork();
+    this.#visits += entries.length;
+    for (const op of ops) if (op.kind === CLEAR && isWithinLimit()) this.#visits += under(entries, op.path).length;
+    if (!isWithinLimit()) {
+      const parent = this.#ledger.policy.parentOf(touched);
+      const isHidden = !this.#ledger.policy.canRead(
+        actor,
+        touched,
+        touched.after.doc,
+        parent && this.#changes.current(parent),
+      );
+      discreetly(isHidden, checkWork);
     }
+    const origin = { receipt: { writer, replica, stamp }, isBack, batch, connectedAt };
+    this.#changes.apply(actor, touched, { replica, stamp, seen, ops }, origin);
   }
 }
 
-/** Handles the requests of a frame that concern the outbox. */
-export function push(ledger: Ledger, sender: Sender, requests: readonly Request[]): Pushed {
-  const { state } = sender;
-  const changes = ledger.changeset();
-  const run = new Push(ledger, sender, changes);
-  let halt: Halt | undefined;
-  let stateChanged = false;
-  const writes = requests.flatMap((request) => (request.type === PUSH ? request.batch.writes : []));
-  const changed = ledger.transaction(() => {
-    changes.preload(writes, PRELOADED_BYTES);
-    for (const request of requests) {
-      if (request.type === AUTHOR) {
-        state.writer = request.writer;
-        state.base = request.base;
-      } else if (request.type === RESUME && halt === undefined) {
-        state.halted = false;
-        state.floor = request.value;
-        // The floor says nothing of memos that are being copied in: the client still sends those batches elsewhere.
-        if (!ledger.placement.receiving) ledger.memos.confirm(state.replica, state.floor);
-      } else if (request.type === PUSH && !state.halted) {
-        if (!state.writer) fail('protocol', 'A batch came before its author.');
-        halt = run.decide(request.batch);
-        state.halted = halt !== undefined;
-      }
-      stateChanged ||= request.type !== PUSH || halt !== undefined;
-    }
-    return changes.save();
-  });
-  return { changed, answers: run.answers, halt, stateChanged };
+/** How far a writer has got in a document. */
+function receiptOf({ archive, after }: Touched, writer: string): { last: number; isPacked: boolean } {
+  const inRow = after.receipts.find((receipt) => receipt.writer === writer);
+  const packed = inRow || !after.notes.spilled ? undefined : archive.receiptsOf(after, new Set([writer])).get(writer);
+  return { last: (inRow ?? packed)?.stamp ?? 0, isPacked: !!packed };
 }

@@ -4,13 +4,11 @@ import { fail } from '../../../sdk/base/errors.ts';
 import { checkLimit } from '../../../sdk/base/limits.ts';
 import type { Delta } from '../../../sdk/crdt/apply.ts';
 import { type Atom, type Doc, stampOf } from '../../../sdk/crdt/document.ts';
-import { type Author, Edit, nextStamp } from '../../../sdk/crdt/edit.ts';
-import { SERVER_REPLICA } from '../../../sdk/protocol/handshake.ts';
+import { type Author, Edit } from '../../../sdk/crdt/edit.ts';
 import { deleteDocument, replaceDocument } from '../../../sdk/schema/documents.ts';
 import { fromJson } from '../../../sdk/schema/json.ts';
 import type { CollectionSchema } from '../../../sdk/schema/schema.ts';
 import { MAX_WRITE_OPERATIONS } from '../../core/limits.ts';
-import type { StoreHost } from '../../store/sql.ts';
 import { parsePatch, runPatch } from './patch.ts';
 
 export type WriteMethod = 'PUT' | 'PATCH' | 'DELETE';
@@ -40,11 +38,6 @@ export class LimitedEdit extends Edit {
   #count(): void {
     checkLimit('Document', this.ops.length + 1, MAX_WRITE_OPERATIONS, 'entries');
   }
-}
-
-export function serverAuthor(host: StoreHost, doc: Doc): Author {
-  const stamp = nextStamp(host.now(), stampOf(doc.clock, SERVER_REPLICA));
-  return { replica: SERVER_REPLICA, stamp, token: (length) => host.token(length) };
 }
 
 /** The delta has seen all of `base`, and so beats it whatever the clocks say. */

@@ -1,17 +1,17 @@
 /** Who is calling. All of this runs before any object is touched. */
 
 import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
-import { checkLimit, MAX_USER_BYTES } from '../../../sdk/base/limits.ts';
+import { MAX_USER_BYTES } from '../../../sdk/base/limits.ts';
 import { byteLength, utf8 } from '../../../sdk/base/strings.ts';
 import { sha256 } from '../../../sdk/protocol/sha256.ts';
 import type { Auth, AuthContext } from '../../core/auth.ts';
-import type { User } from '../../core/policy.ts';
+import { ANONYMOUS, type User } from '../../core/policy.ts';
 
 const unproven = new WeakSet<Auth<never>>();
 
 /** Admits anybody to every space, under the user id that they state. */
 export function anonymous(): Auth {
-  const auth: Auth = () => ({ id: 'anonymous', claims: {} });
+  const auth: Auth = () => ({ id: ANONYMOUS, claims: {} });
   unproven.add(auth);
   return auth;
 }
@@ -28,7 +28,13 @@ export async function authenticate(auth: Auth<never>, context: AuthContext<unkno
   if (stated !== undefined && stated !== id) fail('unauthorized', 'The token is for another user than this database.');
   const user = { id, claims, expiresAt: expiresAt == null ? undefined : Number(expiresAt) };
   if ((user.expiresAt ?? Infinity) <= Date.now()) throw new RingsyncError('unauthorized', 'The token has expired.');
-  checkLimit("The user's id and claims", byteLength(JSON.stringify(user)), MAX_USER_BYTES);
+  const bytes = byteLength(JSON.stringify(user));
+  if (bytes > MAX_USER_BYTES) {
+    fail(
+      'too_large',
+      `The user's id and claims: ${bytes} bytes is over the limit of ${MAX_USER_BYTES}. Keep fewer with jwt({ claims }).`,
+    );
+  }
   return user;
 }
 

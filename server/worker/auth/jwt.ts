@@ -1,5 +1,6 @@
 /** `auth` for JSON Web Tokens, signed with a shared secret or with a key from a key set. */
 
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import {
   createRemoteJWKSet,
   errors,
@@ -14,24 +15,30 @@ import type { Auth } from '../../core/auth.ts';
 import { consoleLog, traceOf } from '../../core/log.ts';
 import type { DefaultEnv } from '../../core/options.ts';
 import type { User } from '../../core/policy.ts';
+import type { Claims } from '../../core/rules/types.ts';
 
 /** A value, or how to find it among the Worker's bindings. One that is given and comes out empty admits nobody. */
 type Setting<Env, T> = T | ((env: Env) => T | undefined);
 
-interface Checks<Env> {
+interface Checks<Env, C> {
   /** What `iss` has to be, or one of several. */
   readonly issuer?: Setting<Env, string | readonly string[]>;
   /** What `aud` has to hold, or one of several. */
   readonly audience?: Setting<Env, string | readonly string[]>;
   /** Whether a valid token opens this space. Only `true` admits. Default: the `spaces` claim lists it. */
   readonly allow?: (context: { user: User; space: string; env: Env }) => boolean | Promise<boolean>;
+  /** Makes `user.claims` of the payload. A token that the schema rejects is refused. Default: the whole payload. */
+  readonly claims?: ((payload: JWTPayload) => C | Promise<C>) | StandardSchemaV1<unknown, C>;
 }
 
-export type JwtOptions<Env = DefaultEnv> = Checks<Env> &
+export type JwtOptions<Env = DefaultEnv, C = Claims> = Checks<Env, C> &
   (
     | { readonly secret: Setting<Env, string | Uint8Array>; readonly jwks?: never }
     | { readonly jwks: Setting<Env, string | URL>; readonly secret?: never }
   );
+
+/** TypeScript infers from a call that returns a bare function only after it has typed the rules beside it. */
+type JwtAuth<Env, C> = Auth<Env, C> & Pick<CallableFunction, 'length'>;
 
 // Pinned by the kind of key, so that a token cannot pass a public key off as a shared secret.
 const SECRET_ALGORITHMS = ['HS256', 'HS384', 'HS512'];
@@ -40,7 +47,7 @@ const KEY_SET_ALGORITHMS = ['RS', 'PS', 'ES']
   .concat('EdDSA', 'Ed25519');
 /** For a token from an issuer whose clock is ahead. `authenticate` still holds it to `exp` exactly. */
 const CLOCK_TOLERANCE_SECONDS = 30;
-const OPTIONS = ['secret', 'jwks', 'issuer', 'audience', 'allow'];
+const OPTIONS = ['secret', 'jwks', 'issuer', 'audience', 'allow', 'claims'];
 
 function resolve<Env, T>(name: string, setting: Setting<Env, T> | undefined, env: Env): T {
   const value = typeof setting === 'function' ? (setting as (env: Env) => T | undefined)(env) : setting;
@@ -85,8 +92,19 @@ function listsSpace({ user, space }: { user: User; space: string }): boolean {
   return Array.isArray(user.claims.spaces) && user.claims.spaces.includes(space);
 }
 
-/** The user's id is the token's `sub`, and the claims are its whole payload. `exp` is required. */
-export function jwt<Env = DefaultEnv>(options: JwtOptions<Env>): Auth<Env> {
+/** Some libraries' schemas are functions too, so a schema is looked for first. */
+async function narrowed<C>(
+  narrow: Checks<never, C>['claims'],
+  payload: JWTPayload,
+): Promise<StandardSchemaV1.Result<C>> {
+  if (narrow && '~standard' in narrow) return narrow['~standard'].validate(payload);
+  const value = narrow ? await narrow(payload) : (payload as C);
+  if (typeof value !== 'object' || !value) throw new TypeError('jwt: `claims` must return an object.');
+  return { value };
+}
+
+/** The user's id is the token's `sub`, and `exp` is required. */
+export function jwt<Env = DefaultEnv, C extends object = Claims>(options: JwtOptions<Env, C>): JwtAuth<Env, C> {
   const given = Object.keys(options ?? {});
   if (given.includes('secret') === given.includes('jwks')) {
     fail('invalid_value', 'jwt needs either `secret` or `jwks`, as in `jwt({ secret: (env) => env.JWT_SECRET })`.');
@@ -94,6 +112,10 @@ export function jwt<Env = DefaultEnv>(options: JwtOptions<Env>): Auth<Env> {
   for (const name of given) {
     if (!OPTIONS.includes(name))
       fail('invalid_value', `jwt has no option \`${name}\`. It takes ${OPTIONS.join(', ')}.`);
+  }
+  const { claims: narrow } = options;
+  if (narrow !== undefined && typeof narrow !== 'function' && !narrow?.['~standard']) {
+    fail('invalid_value', 'jwt: `claims` takes a function of the payload, or a Standard Schema.');
   }
   const keySets = new Map<string, JWTVerifyGetKey>();
   const keyOf = (env: Env): JWTVerifyGetKey => {
@@ -131,6 +153,8 @@ export function jwt<Env = DefaultEnv>(options: JwtOptions<Env>): Auth<Env> {
     const { sub: id, exp = 0 } = claims;
     if (typeof id !== 'string' || !id || !id.isWellFormed()) return refuse('ERR_JWT_CLAIM_VALIDATION_FAILED', 'sub');
     const user = { id, claims, expiresAt: exp * 1000 };
-    return (await (options.allow ?? listsSpace)({ user, space, env })) === true ? user : refuse('SPACE_NOT_ALLOWED');
+    if ((await (options.allow ?? listsSpace)({ user, space, env })) !== true) return refuse('SPACE_NOT_ALLOWED');
+    const result = await narrowed(narrow, claims);
+    return result.issues ? refuse('CLAIMS_NOT_VALID') : { ...user, claims: result.value };
   };
 }

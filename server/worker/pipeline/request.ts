@@ -1,6 +1,7 @@
 /** The body of a request to run a pipeline. It holds data and settings, never code. */
 
 import { fail } from '../../../sdk/base/errors.ts';
+import { suggest } from '../../../sdk/base/nearest.ts';
 import { isRecord } from '../../../sdk/crdt/values.ts';
 import { compileWhere } from '../../../sdk/schema/filter.ts';
 import { fromJson } from '../../../sdk/schema/json.ts';
@@ -62,7 +63,9 @@ export function parseRequest(plan: Plan, text: string): RunRequest {
   const known = [...(plan.collection === undefined ? ['inputs'] : ['where', 'group']), ...SETTINGS];
   const unknown = Object.keys(body).find((name) => !known.includes(name));
   if (unknown !== undefined) {
-    refuse(`The pipeline "${plan.name}" takes no "${unknown.slice(0, 100)}". It takes ${known.join(', ')}.`);
+    refuse(
+      `The pipeline "${plan.name}" takes no "${unknown.slice(0, 100)}". It takes ${known.join(', ')}.${suggest(unknown, known)}`,
+    );
   }
   const { batchSize = DEFAULT_BATCH_SIZE, maxFailures = 0, maxSubrequests = DEFAULT_SUBREQUESTS, trace = false } = body;
   return {

@@ -13,8 +13,8 @@ export interface SpaceContext {
 
 export type SpaceRoutes = Hono<SpaceContext>;
 
-export function spaceOf(env: unknown, name: string | undefined): Space {
-  return new Space(env, checkName('Space name', name));
+export function spaceOf(options: ServerOptions, env: unknown, name: string | undefined): Space {
+  return new Space(env, checkName('Space name', name), options);
 }
 
 /** The server's own pages, and callers that are not browsers, always pass. */

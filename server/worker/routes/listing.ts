@@ -2,6 +2,7 @@
 
 import { fail } from '../../../sdk/base/errors.ts';
 import { checkLimit } from '../../../sdk/base/limits.ts';
+import { suggest } from '../../../sdk/base/nearest.ts';
 import { base64url, byteLength, utf8 } from '../../../sdk/base/strings.ts';
 import { groupOf, PARTITIONS, partitionOf } from '../../../sdk/protocol/ring.ts';
 import { checkGroup } from '../../../sdk/protocol/scope.ts';
@@ -52,7 +53,10 @@ export async function listPage(
 ): Promise<string> {
   for (const name of query.keys()) {
     if (PARAMETERS.includes(name)) continue;
-    fail('invalid_value', `A listing has no parameter "${name.slice(0, 50)}". It takes ${PARAMETERS.join(', ')}.`);
+    fail(
+      'invalid_value',
+      `A listing has no parameter "${name.slice(0, 50)}". It takes ${PARAMETERS.join(', ')}.${suggest(name, PARAMETERS)}`,
+    );
   }
   const where = query.get('where') || '{}';
   checkLimit('`where`', byteLength(where), MAX_WHERE_BYTES);

@@ -1,62 +1,24 @@
-/** Authenticates a WebSocket upgrade and hands it to its vnode. */
+/** Hands a WebSocket upgrade to its vnode. */
 
 import { base64url } from 'jose';
-import { type ErrorCode, fail } from '../../../sdk/base/errors.ts';
-import { checkId, MAX_VNODES } from '../../../sdk/base/limits.ts';
+import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
 import { malformed } from '../../../sdk/crdt/pack.ts';
-import {
-  CLOSE_DELETED,
-  CLOSE_MALFORMED,
-  CLOSE_OUTDATED,
-  CLOSE_TOO_LARGE,
-  CLOSE_UNAUTHORIZED,
-  CLOSE_UNAVAILABLE,
-  HELLO_PREFIX,
-  type Hello,
-  PROTOCOL,
-  replicaIdOf,
-} from '../../../sdk/protocol/handshake.ts';
-import { vnodeStub } from '../../core/bindings.ts';
+import { CLOSE_OUTDATED, HELLO_PREFIX, PROTOCOL, PROTOCOL_2, TICKET_PREFIX } from '../../../sdk/protocol/handshake.ts';
 import type { ServerOptions } from '../../core/options.ts';
 import { switchingProtocols } from '../../core/runtime.ts';
-import { ADMISSION_HEADER, CHECKED_HEADER, STATUS_CHECK_RING } from '../../vnode/object.ts';
+import {
+  ADMISSION_HEADER,
+  CHECKED,
+  CHECKED_HEADER,
+  STATUS_CHECK_RING,
+  STATUS_NO_TICKET,
+  TICKET_HEADER,
+  UNCHECKED,
+} from '../../vnode/object.ts';
 import { closeSocket } from '../../vnode/sync/session.ts';
-import { type Admission, redirect } from '../../vnode/vnode.ts';
-import { authenticate, isAdminToken } from '../auth/auth.ts';
-import { report } from '../space/errors.ts';
+import { redirect } from '../../vnode/vnode.ts';
 import type { Space } from '../space/space.ts';
-import { checkOrigin, spaceOf } from './context.ts';
-
-const CLOSE_CODES: Partial<Record<ErrorCode, number>> = {
-  unauthorized: CLOSE_UNAUTHORIZED,
-  forbidden: CLOSE_UNAUTHORIZED,
-  not_found: CLOSE_DELETED,
-  too_large: CLOSE_TOO_LARGE,
-  protocol: CLOSE_MALFORMED,
-  invalid_value: CLOSE_MALFORMED,
-};
-
-function parseHello(offered: readonly string[]): Hello {
-  let hello: Partial<Hello> | undefined;
-  try {
-    const encoded = offered.find((name) => name.startsWith(HELLO_PREFIX))?.slice(HELLO_PREFIX.length) ?? '';
-    hello = JSON.parse(new TextDecoder().decode(base64url.decode(encoded)));
-  } catch {
-    malformed('the handshake is not JSON');
-  }
-  const { secret, user, token, ring, history } = hello ?? {};
-  const texts = [secret, token ?? '', ring?.id, history?.epoch];
-  const valid =
-    texts.every((text) => typeof text === 'string') && [ring?.version, history?.change].every(Number.isSafeInteger);
-  if (!valid || !ring || !history || !secret || secret.length < 16) malformed('the handshake lacks a part');
-  return {
-    secret,
-    token,
-    user: user === undefined ? undefined : checkId(user),
-    ring: { id: ring.id, version: ring.version },
-    history: { epoch: history.epoch, change: history.change },
-  };
-}
+import { admissionOf, closingFor, locate, type Params, parseHello } from './handshake.ts';
 
 /** Accepts the socket here in the Worker, only to tell it something and close it. */
 function answerHere(protocol: string | undefined, answer: (socket: WebSocket) => void): Response {
@@ -66,49 +28,72 @@ function answerHere(protocol: string | undefined, answer: (socket: WebSocket) =>
   return switchingProtocols(client, protocol ? { 'Sec-WebSocket-Protocol': protocol } : {});
 }
 
-async function forward(space: Space, index: number, admission: Admission): Promise<Response> {
-  const headers = { Upgrade: 'websocket', [ADMISSION_HEADER]: encodeURIComponent(JSON.stringify(admission)) };
-  const send = (extra = {}): Promise<Response> =>
-    vnodeStub(space.env, space.name, index).fetch('https://vnode/', { headers: { ...headers, ...extra } });
-  const response = await send();
-  if (response.status !== STATUS_CHECK_RING) return response;
-  const ring = await space.refresh();
-  if (!ring.owners.includes(index)) return answerHere(PROTOCOL, (socket) => redirect(socket, ring));
-  await space.vnode(index).install(space.name, index, ring);
-  return send({ [CHECKED_HEADER]: '1' });
+async function forward(
+  space: Space,
+  index: number,
+  protocol: string,
+  proof: Record<string, string>,
+): Promise<Response> {
+  const send = (checked?: string): Promise<Response> =>
+    space.stub(index).fetch('https://vnode/', {
+      headers: { Upgrade: 'websocket', ...proof, ...(checked && { [CHECKED_HEADER]: checked }) },
+    });
+  let response = await send();
+  if (response.status === STATUS_NO_TICKET) {
+    // This isolate may have guessed wrong where the space is placed.
+    await space.existing().catch(() => {});
+    response = await send();
+  }
+  if (response.status === STATUS_CHECK_RING) {
+    try {
+      const ring = await space.refresh();
+      if (!ring.owners.includes(index)) return answerHere(protocol, (socket) => redirect(socket, ring));
+      await space.vnode(index).install(space.name, index, ring);
+      response = await send(CHECKED);
+    } catch (error) {
+      // A failing Ring does not stop a vnode that knows the client's ring.
+      if (!(error instanceof RingsyncError && error.code === 'not_found')) response = await send(UNCHECKED);
+      if (response.status === STATUS_CHECK_RING) throw error;
+    }
+  }
+  return response.status === STATUS_NO_TICKET
+    ? fail('storage', 'The ticket is spent or unknown. Ask for another.')
+    : response;
 }
 
 export async function upgrade(
   options: ServerOptions,
   request: Request,
   env: unknown,
-  params: { space: string; vnode: string },
+  params: Params,
 ): Promise<Response> {
   if (request.headers.get('Upgrade')?.toLowerCase() !== 'websocket')
     fail('protocol', 'This route takes WebSockets only.');
   const offered = request.headers.get('Sec-WebSocket-Protocol')?.split(/\s*,\s*/) ?? [];
+  const after = (prefix: string): string => offered.find((name) => name.startsWith(prefix))?.slice(prefix.length) ?? '';
+  const protocol = [PROTOCOL_2, PROTOCOL].find((known) => offered.includes(known));
   // A browser drops a socket, close code and all, unless one of the subprotocols that it offered is chosen.
+  const chosen = protocol ?? offered.find((name) => !name.startsWith(HELLO_PREFIX) && !name.startsWith(TICKET_PREFIX));
   const refuse = (code: number, reason: string): Response =>
-    answerHere(
-      offered.find((name) => !name.startsWith(HELLO_PREFIX)),
-      (socket) => closeSocket(socket, code, reason),
+    answerHere(chosen, (socket) => closeSocket(socket, code, reason));
+  if (!protocol) {
+    return refuse(
+      CLOSE_OUTDATED,
+      `This server speaks ${PROTOCOL} and ${PROTOCOL_2}. Upgrade the older of client and server.`,
     );
-  if (!offered.includes(PROTOCOL)) {
-    return refuse(CLOSE_OUTDATED, `This server speaks ${PROTOCOL}. Upgrade the older of client and server.`);
   }
   try {
-    checkOrigin(options, request);
-    const space = spaceOf(env, params.space);
-    const index = /^\d{1,4}$/.test(params.vnode) ? Number(params.vnode) : MAX_VNODES;
-    if (index >= MAX_VNODES) malformed('not a vnode');
-    const { secret, token, user: stated, ring, history } = parseHello(offered);
-    const isAdmin = isAdminToken(env, token);
-    const user = isAdmin
-      ? { id: stated ?? 'admin', claims: {} }
-      : await authenticate(options.auth, { token, space: space.name, env }, stated);
-    return await forward(space, index, { replica: replicaIdOf(secret), user, isAdmin, ring, history });
+    const [space, index] = locate(options, request, env, params);
+    if (protocol === PROTOCOL_2) {
+      const ticket = after(TICKET_PREFIX);
+      if (!/^[\w-]{22}$/.test(ticket)) malformed('the handshake lacks a ticket');
+      return await forward(space, index, protocol, { [TICKET_HEADER]: ticket });
+    }
+    const hello = parseHello(() => new TextDecoder().decode(base64url.decode(after(HELLO_PREFIX))));
+    const admission = await admissionOf(options, space, hello);
+    return await forward(space, index, protocol, { [ADMISSION_HEADER]: encodeURIComponent(JSON.stringify(admission)) });
   } catch (error) {
-    const { code, message } = report(error, { route: 'sync' });
-    return refuse(CLOSE_CODES[code] ?? CLOSE_UNAVAILABLE, message);
+    const { close, reason } = closingFor(error);
+    return refuse(close, reason);
   }
 }

@@ -24,8 +24,11 @@ export function manualPlatform({ now = Date.now, random = Math.random, slowestMs
     elapsed = timer.at;
     timer.task();
     await nextTurn();
+    await platform.pending();
   };
-  return {
+  const platform = {
+    /** Time stands still until this resolves. */
+    pending: () => Promise.resolve(),
     ...realPlatform(now),
     random,
     elapsed: () => elapsed,
@@ -51,4 +54,5 @@ export function manualPlatform({ now = Date.now, random = Math.random, slowestMs
       return elapsed - start;
     },
   };
+  return platform;
 }

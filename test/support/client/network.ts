@@ -7,7 +7,7 @@ import { ACCEPTED } from '../../../sdk/protocol/items.ts';
 import { decodeReply } from '../../../sdk/protocol/replies.ts';
 import { schema } from '../schemas/board.ts';
 import { newSpace } from './clients.ts';
-import { manualPlatform } from './manual-platform.ts';
+import { manualPlatform, nextTurn } from './manual-platform.ts';
 
 export const isAnswer = (reply) => reply.items?.some((item) => item.type === ACCEPTED) ?? false;
 
@@ -28,6 +28,13 @@ export function faultyNetwork() {
     isAlive: (_socket) => true,
     /** Whether a new socket fails before it opens. */
     refuses: (_vnode) => false,
+    /** Resolves when no request is on its way. */
+    requests: Promise.resolve(),
+    fetch(url, init) {
+      const answer = fetch(url, init).then(async (response) => new Response(await response.arrayBuffer(), response));
+      network.requests = Promise.allSettled([network.requests, answer]).then(nextTurn);
+      return answer;
+    },
     protocols: (offered) => offered,
     get open() {
       return network.sockets.filter((socket) => !socket.isClosed);
@@ -103,7 +110,9 @@ export function faultyNetwork() {
 
 /** The real client on a faulty network, with timers that run only when the test says so. */
 export async function openDevice({ network = faultyNetwork(), platform = manualPlatform(), ...options }) {
-  const db = await openOn(platform, { schema, storage: memoryStorage(), WebSocket: network.WebSocket, ...options });
+  const { WebSocket, fetch } = network;
+  platform.pending = () => network.requests;
+  const db = await openOn(platform, { schema, storage: memoryStorage(), WebSocket, fetch, ...options });
   onTestFinished(() => db.close());
   const errors = [];
   db.on('error', (error) => errors.push(error));

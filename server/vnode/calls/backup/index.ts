@@ -1,27 +1,26 @@
 /** The vnode's half of export and import. Lines come and go as text, which keeps the work out of the Worker. */
 
 import { type ErrorCode, RingsyncError } from '../../../../sdk/base/errors.ts';
-import { base64url, utf8 } from '../../../../sdk/base/strings.ts';
-import { decodeDoc } from '../../../../sdk/crdt/encoding.ts';
-import { getKey } from '../../../../sdk/crdt/values.ts';
-import { exportLine } from '../../../../sdk/protocol/export.ts';
+import { utf8 } from '../../../../sdk/base/strings.ts';
 import { PARTITIONS, partitionOf } from '../../../../sdk/protocol/ring.ts';
-import { readDocument } from '../../../../sdk/schema/documents.ts';
 import { atLine, type DocumentLine } from '../../../core/export/lines.ts';
 import { addTo, emptySummary, type ImportMode, type ImportSummary } from '../../../core/export/summary.ts';
 import { Moved } from '../../../core/remote.ts';
 import { takesWrites } from '../../../store/placement.ts';
-import { type Row, rowBytes } from '../../../store/rows.ts';
+import { compareText, type Row, rowBytes } from '../../../store/row.ts';
 import { broadcast } from '../../sync/broadcast.ts';
 import type { RingMember, Shard } from '../../sync/shard.ts';
+import { importLine } from './convert.ts';
+import { lineOf } from './lines.ts';
 import { restoreLine } from './restore.ts';
-import { fitsSchema } from './state.ts';
 
 /** The last row that was exported, in an order that is the same in every ring. */
 export interface ExportPosition {
   readonly partition: number;
   readonly collection: string;
   readonly id: string;
+  /** Set while lines of that row are left: the generation of packs to go on from. */
+  readonly part?: number | undefined;
 }
 
 export interface ExportPage {
@@ -52,17 +51,6 @@ const IMPORT_BYTES = 512 * 1024;
 
 export const startOf = (partition: number): ExportPosition => ({ partition, collection: '', id: '' });
 
-function lineOf({ policy }: Shard, row: Row): string {
-  const state = decodeDoc(row.state);
-  const collection = getKey(policy.schema, row.collection);
-  return exportLine(row, collection && readDocument(collection, row.id, state), state, {
-    receipts: base64url(row.receipts) || undefined,
-    legacy: !fitsSchema(collection, state) || undefined,
-    // Nothing says how it reads, and null would say that it is deleted.
-    ...(!collection && row.live && { value: undefined }),
-  });
-}
-
 /** Reads on to the end of the arc at most. A fenced partition is not read: its next owner may be taking writes. */
 function exportPage(shard: Shard, after: ExportPosition): ExportPage {
   if (!takesWrites(shard.placement, after.partition)) throw new Moved();
@@ -74,16 +62,27 @@ function exportPage(shard: Shard, after: ExportPosition): ExportPage {
     next,
   });
   let bytes = 0;
+  /** Returns where to go on from, if the page ends within this row. */
+  const add = (row: Row, from: number): ExportPosition | undefined => {
+    const { text, next } = lineOf(shard, row, from);
+    lines.push(text);
+    bytes += row.notes ? text.length / 2 : rowBytes(row);
+    return next || bytes >= MAX_PAGE_BYTES
+      ? { partition: row.partition, collection: row.collection, id: row.id, part: next }
+      : undefined;
+  };
+  const unfinished = after.part ? shard.rows.get(after) : undefined;
+  const rest = unfinished && add(unfinished, after.part ?? 0);
+  if (rest) return page(rest);
   for (let { partition } = after; partition < PARTITIONS; partition++) {
     if (bytes >= PAGE_BYTES || !takesWrites(shard.placement, partition)) return page(startOf(partition));
     const from = partition === after.partition ? after : startOf(partition);
     for (const collection of collections) {
-      if (from.collection && shard.rows.isBefore(collection, from.collection)) continue;
+      if (from.collection && compareText(collection, from.collection) < 0) continue;
       const key = { partition, id: collection === from.collection ? from.id : '' };
       for (const row of shard.rows.ordered(collection, key, partition + 1)) {
-        lines.push(lineOf(shard, row));
-        bytes += rowBytes(row);
-        if (bytes >= MAX_PAGE_BYTES) return page({ partition, collection, id: row.id });
+        const end = add(row, 0);
+        if (end) return page(end);
       }
     }
   }
@@ -105,7 +104,9 @@ function importLines(shard: Shard, lines: readonly DocumentLine[], mode: ImportM
     try {
       addTo(
         summary,
-        atLine(line.line, () => restoreLine(shard, changes, line, mode)),
+        atLine(line.line, () =>
+          importLine(shard.policy.schema, line, (ready) => restoreLine(shard, changes, ready, mode)),
+        ),
       );
     } catch (error) {
       if (!(error instanceof RingsyncError) || error.code === 'storage') throw error;
@@ -115,11 +116,7 @@ function importLines(shard: Shard, lines: readonly DocumentLine[], mode: ImportM
     chars += line.text.length;
     if (refusal || chars + changes.loadedBytes >= IMPORT_BYTES) break;
   }
-  if (!isDryRun)
-    broadcast(
-      shard,
-      shard.transaction(() => changes.save()),
-    );
+  if (!isDryRun) broadcast(shard, shard.commit(changes));
   return { summary, done, refusal };
 }
 

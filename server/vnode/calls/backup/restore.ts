@@ -1,27 +1,26 @@
 /** What one line of an import does to its document. Doing it again changes nothing. */
 
 import { fail, RingsyncError } from '../../../../sdk/base/errors.ts';
-import { checkLimit } from '../../../../sdk/base/limits.ts';
-import { type Doc, exists, NONE } from '../../../../sdk/crdt/document.ts';
+import { covers, type Doc, exists, NONE } from '../../../../sdk/crdt/document.ts';
 import { Edit } from '../../../../sdk/crdt/edit.ts';
 import { decodeDoc, encodeDoc } from '../../../../sdk/crdt/encoding.ts';
-import { merge, tombstone } from '../../../../sdk/crdt/merge.ts';
-import { checkDocumentSize } from '../../../../sdk/crdt/size.ts';
+import { checkStoredSize } from '../../../../sdk/crdt/size.ts';
 import { equal, getKey, isRecord } from '../../../../sdk/crdt/values.ts';
 import { deleteDocument, readDocument } from '../../../../sdk/schema/documents.ts';
 import { fromBase64, fromJson, toJson } from '../../../../sdk/schema/json.ts';
 import { type CollectionSchema, collectionOf } from '../../../../sdk/schema/schema.ts';
 import type { DocumentLine } from '../../../core/export/lines.ts';
 import type { ImportMode, ImportSummary } from '../../../core/export/summary.ts';
-import { decodeReceipts, encodeReceipts } from '../../../store/receipts.ts';
+import { decodeReceipts } from '../../../store/receipts.ts';
+import type { Folded } from '../../fold/archive.ts';
+import { foldWriters, seal, spillReceipts } from '../../fold/fold.ts';
+import { comparable, join, settled } from '../../fold/join.ts';
 import type { Shard } from '../../sync/shard.ts';
-import type { Changeset } from '../../write/changeset.ts';
-import { serverAuthor } from '../../write/server-delta.ts';
-import { checkState, mergeReceipts } from './state.ts';
+import type { Changeset, Touched } from '../../write/changeset.ts';
+import { checkState, mergeMembership, mergeReceipts } from './state.ts';
 import { writeValues } from './values.ts';
 
-/** With a full document, this keeps a row under SQLite's 2 MB. */
-const MAX_RECEIPT_BYTES = 900 * 1024;
+type Json = Record<string, unknown>;
 
 function decodePart<Part>(name: string, text: unknown, decode: (bytes: Uint8Array) => Part): Part | undefined {
   if (text === undefined || text === null) return undefined;
@@ -32,21 +31,20 @@ function decodePart<Part>(name: string, text: unknown, decode: (bytes: Uint8Arra
   }
 }
 
-const settled = (doc: Doc): Doc => (exists(doc) ? doc : tombstone(doc));
-
 /** `replace` is the way in for values whose state no longer fits, so there a bad state is passed over. */
 function stateOf(
-  json: Record<string, unknown>,
+  json: Json,
   collection: CollectionSchema | undefined,
-  stored: Doc,
+  { archive, after }: Touched,
   isOptional: boolean,
-): Doc | undefined {
+): { given?: Doc; state?: Doc | undefined } {
   try {
-    const state = decodePart('state', json.state, decodeDoc);
-    if (state) checkState(json.legacy === true ? undefined : collection, state, stored);
-    return state;
+    const given = decodePart('state', json.state, decodeDoc);
+    if (!given) return {};
+    checkState(json.legacy === true ? undefined : collection, given, after.doc);
+    return { given, state: comparable(archive, after, given) };
   } catch (error) {
-    if (isOptional && error instanceof RingsyncError) return undefined;
+    if (isOptional && error instanceof RingsyncError) return {};
     throw error;
   }
 }
@@ -58,48 +56,83 @@ function readsAs(collection: CollectionSchema, id: string, state: Doc, value: un
   return Object.entries(value).every(([name, field]) => name === 'id' || equal(field, getKey(read, name)));
 }
 
+/** Takes the joined document as the next revision, with the line's receipts. Says whether anything has changed. */
+function store(
+  shard: Shard,
+  changes: Changeset,
+  touched: Touched,
+  joined: Folded,
+  json: Json,
+  given: Doc | undefined,
+): boolean {
+  const { archive, after: before } = touched;
+  const imported = decodePart('receipts', json.receipts, decodeReceipts) ?? NONE;
+  const packed = archive.receiptsOf(before, new Set(imported.map(({ writer }) => writer)));
+  const merged = mergeReceipts(before.receipts, packed, imported);
+  const isSameDoc =
+    joined.doc === before.doc ||
+    (joined.doc.clock.length === before.doc.clock.length && equal(encodeDoc(joined.doc), encodeDoc(before.doc)));
+  // Whoever deleted an earlier revision has not deleted this one.
+  const current = isSameDoc || !joined.notes.deleter ? joined.notes : { ...joined.notes, deleter: undefined };
+  const notes = mergeMembership(current, json, !!given && (!isSameDoc || covers(given, before.doc.clock)));
+  const hasSamePacks = [...joined.unsaved].every(([generation, pack]) => before.unsaved.get(generation) === pack);
+  if (isSameDoc && hasSamePacks && merged === before.receipts && notes === joined.notes) return false;
+
+  const root = getKey(shard.policy.schema, touched.collection)?.root;
+  const folding = root && { root, author: '', bytes: 0, token: (length: number) => shard.host.token(length) };
+  const folded = folding ? foldWriters({ ...joined, notes }, folding) : { ...joined, notes };
+  const [{ doc, ...rest }, receipts] = spillReceipts(folded, merged);
+  const bytes = encodeDoc(doc).length;
+  // Release 1 could store documents past the limit, and every export has to import.
+  if (!given || bytes > (json.state as string).length * 0.75) checkStoredSize(before.doc, doc, bytes);
+  changes.replace(touched, { doc, notes: rest.notes, unsaved: rest.unsaved, receipts, bytes });
+  return true;
+}
+
 /** Throws, and changes nothing, if the line is bad. */
 export function restoreLine(shard: Shard, changes: Changeset, line: DocumentLine, mode: ImportMode): ImportSummary {
-  const { schema } = shard.policy;
-  const json = JSON.parse(line.text) as Record<string, unknown>;
+  const { policy } = shard;
+  const json = JSON.parse(line.text) as Json;
   const { value } = json;
   if (value != null && !isRecord(value)) fail('invalid_value', '"value" must be an object, or null.');
-  const collection = json.legacy === true ? getKey(schema, line.collection) : collectionOf(schema, line.collection);
+  const collection =
+    json.legacy === true ? getKey(policy.schema, line.collection) : collectionOf(policy.schema, line.collection);
   const touched = changes.load(line);
   const before = touched.after;
   const afresh = mode === 'replace' && value !== undefined;
-  const state = stateOf(json, collection, before.doc, afresh);
+  const { given, state } = stateOf(json, collection, touched, afresh);
   // A device's pending writes are in its value but not its state. It will send them, and they would count twice.
   const isPending = json.pending === true;
 
-  // Also before a replace: what the state explains keeps its authors, so a later merge finds nothing to add.
-  let doc = state ? settled(merge(before.doc, state)) : before.doc;
-  if (afresh || !(state || isPending)) {
-    const authorFor = (base: Doc) => serverAuthor(shard.host, base);
+  const write = (doc: Doc): Doc => {
+    if (!afresh && (given || isPending)) return doc;
+    const authorFor = (base: Doc) => changes.authorFor(touched, base);
     if (value && (afresh || exists(doc) || doc.clock.length === 0)) {
       const values = fromJson(value);
       if (!isRecord(values)) fail('invalid_value', 'A record must be an object of fields.');
-      const wanted = { id: line.id, values, afresh, sketches: state?.entries ?? (isPending ? NONE : undefined) };
-      doc = writeValues(collectionOf(schema, line.collection), doc, wanted, authorFor);
-    } else if (value === null && exists(doc)) {
-      const edit = new Edit(authorFor(doc), doc);
-      deleteDocument(edit);
-      doc = settled(edit.finish().doc);
+      const wanted = { id: line.id, values, afresh, sketches: given?.entries ?? (isPending ? NONE : undefined) };
+      return writeValues(collectionOf(policy.schema, line.collection), doc, wanted, authorFor);
     }
-  }
-  checkDocumentSize(before.doc, doc);
+    if (value !== null || !exists(doc)) return doc;
+    const edit = new Edit(authorFor(doc), doc);
+    deleteDocument(edit);
+    return settled(edit.finish().doc);
+  };
+  const startsAfresh =
+    afresh && !!value && !given && before.revision > 0 && !exists(before.doc) && policy.isGuarded(line.collection);
+  // Also before a replace: what the state explains keeps its authors, so a later merge finds nothing to add.
+  const sealed = decodePart('sealed', json.sealed, decodeDoc);
+  const joined = join(touched.archive, startsAfresh ? seal(before, true) : before, { state, sealed }, write);
+  const changed = store(shard, changes, touched, joined, json, given);
 
-  const receipts = mergeReceipts(before.receipts, decodePart('receipts', json.receipts, decodeReceipts) ?? NONE);
-  if (receipts !== before.receipts) checkLimit('"receipts"', encodeReceipts(receipts).length, MAX_RECEIPT_BYTES);
-  const changed = receipts !== before.receipts || (doc !== before.doc && !equal(encodeDoc(doc), encodeDoc(before.doc)));
-  if (changed) changes.replace(touched, doc, receipts);
-  const hasBoth = !!state && !!collection && value !== undefined && !afresh && !isPending;
+  const count = (holds: boolean): number => Number(holds && json.part !== true);
+  const hasBoth = !!given && !!collection && value !== undefined && !afresh && !isPending && json.last !== true;
   return {
-    documents: 1,
-    changed: Number(changed),
-    unchanged: Number(!changed),
-    stillDeleted: Number(!!value && !exists(doc) && doc.clock.length > 0),
-    pending: Number(isPending && !afresh),
-    valueIgnored: Number(hasBoth && !readsAs(collection, line.id, state, value)),
+    documents: count(true),
+    changed: count(changed),
+    unchanged: count(!changed),
+    stillDeleted: count(!!value && !exists(joined.doc) && joined.doc.clock.length > 0),
+    pending: count(isPending && !afresh),
+    valueIgnored: count(hasBoth && !readsAs(collection, line.id, given, value)),
   };
 }

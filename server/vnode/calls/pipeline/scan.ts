@@ -1,6 +1,5 @@
 /** A collection as a source. The driver keeps the place, so a scan outlives an eviction and can change vnode. */
 
-import { decodeDoc } from '../../../../sdk/crdt/encoding.ts';
 import { PARTITIONS, partitionOf, type RingTable } from '../../../../sdk/protocol/ring.ts';
 import { readDocument } from '../../../../sdk/schema/documents.ts';
 import { compileWhere } from '../../../../sdk/schema/filter.ts';
@@ -8,7 +7,7 @@ import { collectionOf } from '../../../../sdk/schema/schema.ts';
 import { BATCH_READ_BYTES } from '../../../core/pipeline/limits.ts';
 import type { Plan } from '../../../core/pipeline/plan.ts';
 import type { Range, Scan } from '../../../core/pipeline/step.ts';
-import { rowBytes } from '../../../store/rows.ts';
+import { rowBytes } from '../../../store/row.ts';
 import type { Shard } from '../../sync/shard.ts';
 import type { Batch } from './batch.ts';
 import type { Lane } from './lane.ts';
@@ -52,7 +51,7 @@ export function scanInto(lane: Lane, batch: Batch, shard: Shard, plan: Plan, { r
       readBytes += rowBytes(row);
       // A tombstone takes room too, or a deleted collection would be read in one call.
       batch.taken++;
-      const document = row.live ? readDocument(collection, row.id, decodeDoc(row.state)) : undefined;
+      const document = row.live ? readDocument(collection, row.id, shard.documents.docOf(row)) : undefined;
       if (!document) continue;
       counts.processed++;
       const matches = tests.every((test) => test(document));

@@ -1,0 +1,43 @@
+/** What a vnode knows of a document besides its state. It moves with the document, and no client is sent it. */
+
+/** A change that took a role from a user. `was` is that role, and `time` is in milliseconds. */
+export type Removal = readonly [user: string, was: string, count: number, replica: string, time: number];
+
+export interface Removals {
+  readonly count: number;
+  /** All up to this count have left `recent`. */
+  readonly forgotten: number;
+  readonly recent: readonly Removal[];
+}
+
+export interface Notes {
+  /** How many packs the document has. They are numbered from 1, and a pack's number is its generation. */
+  readonly packs?: number;
+  /** Some of them hold receipts. */
+  readonly spilled?: boolean;
+  /** How many writers they hold. */
+  readonly folded?: number;
+  /** The id under which folded writers are added up. */
+  readonly accumulator?: string;
+  /** By the digest of a path: the generation up to which its shares are cleared, and how many later ones count. */
+  readonly sums?: Readonly<Record<string, readonly [cleared: number, live: number]>>;
+  /** The length of the clock at which folding is next worth a look. */
+  readonly foldAt?: number;
+  /** How many more writers, and receipts, have come back from the packs than have newly gone there. */
+  readonly writersBack?: number;
+  readonly receiptsBack?: number;
+  /** The packs up to this generation are of a life that ended with a delete. */
+  readonly sealed?: number;
+  /** The last stamp of the server's own replica in such a life. */
+  readonly serverStamp?: number;
+  /** What undos have put back, so that two devices that undo one removal restore it once. */
+  readonly restored?: string | undefined;
+  /** The user who deleted this parent. */
+  readonly deleter?: string | undefined;
+  readonly removals?: Removals | undefined;
+}
+
+export const NO_NOTES: Notes = {};
+
+export const decodeNotes = (text: string | null): Notes => (text ? (JSON.parse(text) as Notes) : NO_NOTES);
+export const encodeNotes = (notes: Notes): string | null => (notes === NO_NOTES ? null : JSON.stringify(notes));

@@ -1,0 +1,74 @@
+/** Changes to a list of members. Once a removal is accepted the user is out, whatever was on its way. */
+
+import { CLEAR, type Delta, type Op, PUT } from '../../../sdk/crdt/apply.ts';
+import { at, type Doc, NONE, stampOf, WITNESS } from '../../../sdk/crdt/document.ts';
+import type { Members } from '../../core/rules/members.ts';
+import type { Removal, Removals } from '../../store/notes.ts';
+
+const REMOVALS_KEPT = 200;
+const NO_REMOVALS: Removals = { count: 0, forgotten: 0, recent: NONE };
+
+/**
+ * Drops each grant that would give a user a role back, and was made without having seen it taken. `connectedAt` is
+ * set for a client of release 1, which does not say what it saw: it counts as knowing while it is connected.
+ */
+export function withoutStaleGrants(
+  members: Members,
+  doc: Doc,
+  { recent, forgotten }: Removals = NO_REMOVALS,
+  delta: Delta,
+  connectedAt?: number,
+): Delta {
+  const seen = stampOf(delta.seen, WITNESS);
+  const wasConnectedAt = (time: number): boolean =>
+    connectedAt !== undefined && delta.stamp > Math.max(time, connectedAt) * 1000;
+  const isUnseen = ([, , count, replica, time]: Removal): boolean =>
+    count > seen && replica !== delta.replica && !wasConnectedAt(time);
+  const isStale = (op: Op): boolean => {
+    const user = op.kind === PUT && op.path.startsWith(members.path) ? members.userAt(op.path) : undefined;
+    if (user === undefined || op.path !== members.pathOf(user)) return false;
+    const role = members.ownRole(doc.entries, user);
+    if (role === undefined && seen < forgotten && !wasConnectedAt(0)) return true;
+    const takesBack = (removal: Removal): boolean =>
+      role === undefined || (removal[1] === op.value && role !== op.value);
+    return recent.some((removal) => removal[0] === user && isUnseen(removal) && takesBack(removal));
+  };
+  return delta.ops.some(isStale) ? { ...delta, ops: delta.ops.filter((op) => !isStale(op)) } : delta;
+}
+
+/** The vnode's own delta, which removes what the author's removals and changes of role had not seen. */
+export function overruling(members: Members, doc: Doc, { replica, ops }: Delta): Pick<Delta, 'seen' | 'ops'> {
+  const rivals = new Set<string>();
+  const clears = ops.flatMap((op): Op | [] => {
+    // Adding to a set takes nothing from anybody.
+    if (!op.path.startsWith(members.path) || (op.kind === PUT && op.value === true)) return [];
+    const others = at(doc.entries, op.path, true).filter(({ dot }) => dot.replica !== replica);
+    for (const { dot } of others) rivals.add(dot.replica);
+    return others.length > 0 ? { kind: CLEAR, path: op.path, value: NONE } : [];
+  });
+  return { seen: doc.clock.filter((dot) => rivals.has(dot.replica)), ops: clears };
+}
+
+/** The users whose own role the operations may have changed. */
+function usersIn(members: Members, before: Doc, ops: readonly Op[]): Set<string> {
+  const concerned = ops.filter(({ path }) => path.startsWith(members.path) || path === '');
+  return new Set(concerned.flatMap(({ path }) => (path && members.userAt(path)) || members.users(before.entries)));
+}
+
+/** Returns undefined if nobody has lost a role. */
+export function withRemovals(
+  members: Members,
+  [before, after]: readonly [Doc, Doc],
+  { recent, forgotten, count }: Removals = NO_REMOVALS,
+  { replica, ops }: Delta,
+  now: number,
+): Removals | undefined {
+  const next = Math.max(count, stampOf(before.clock, WITNESS)) + 1;
+  const added = [...usersIn(members, before, ops)].flatMap((user): Removal[] => {
+    const was = members.ownRole(before.entries, user);
+    return was === undefined || was === members.ownRole(after.entries, user) ? [] : [[user, was, next, replica, now]];
+  });
+  if (added.length === 0) return undefined;
+  const all = [...recent, ...added];
+  return { count: next, forgotten: all.at(-REMOVALS_KEPT - 1)?.[2] ?? forgotten, recent: all.slice(-REMOVALS_KEPT) };
+}
