@@ -10,7 +10,9 @@ import { asFailure, Failure } from './failure.ts';
 import { addInitCommand } from './init.ts';
 import { addRingCommands } from './ring.ts';
 import { addRunCommand } from './run.ts';
-import { DEFAULT_URL } from './settings.ts';
+import { addScheduledBackupCommands } from './scheduled-backups.ts';
+import { DEFAULT_TIMEOUT_SECONDS, DEFAULT_URL } from './settings.ts';
+import { addSpaceCommands } from './spaces.ts';
 import { addTopicCommands } from './topics.ts';
 
 const { version } = createRequire(import.meta.url)('ringsync/package.json') as { version: string };
@@ -21,6 +23,10 @@ const program = new Command('ringsync')
   .option('-u, --url <url>', `where the server is mounted (default: RINGSYNC_URL, or ${DEFAULT_URL})`)
   .option('-s, --space <name>', 'the space to work on (default: RINGSYNC_SPACE)')
   .option('-t, --token <token>', 'the token (default: RINGSYNC_TOKEN, or ADMIN_TOKEN in the environment or .dev.vars)')
+  .option(
+    '--timeout <seconds>',
+    `how long to wait for each answer (default: RINGSYNC_TIMEOUT, or ${DEFAULT_TIMEOUT_SECONDS})`,
+  )
   .option('--json', 'print results and errors as JSON, one value a line')
   .option('-q, --quiet', 'print no progress')
   .configureHelp({ showGlobalOptions: true })
@@ -33,9 +39,11 @@ const program = new Command('ringsync')
   );
 
 addInitCommand(program);
+addSpaceCommands(program);
 addRingCommands(program);
 addDocumentCommands(program);
 addBackupCommands(program);
+addScheduledBackupCommands(program);
 addTopicCommands(program);
 addRunCommand(program);
 

@@ -10,6 +10,14 @@ interface Progress {
   readonly total: number;
   readonly copied: number;
   readonly failures: number;
+  readonly cancelled?: boolean;
+}
+
+interface Growth {
+  readonly at: number;
+  readonly from: number;
+  readonly to: number;
+  readonly reason: string;
 }
 
 /** The answer of `GET /admin/ring`. */
@@ -19,6 +27,8 @@ export interface RingStatus {
   readonly vnodes: readonly { name: string; index: number; partitions: number; documents?: number; bytes?: number }[];
   readonly arcs: readonly { vnode: number; start: number; length: number }[];
   readonly resize?: Progress;
+  readonly placement?: { jurisdiction?: string; locationHint?: string };
+  readonly autoscale?: { maxVnodes: number; grown: readonly Growth[]; held?: Growth; pausedUntil?: number };
 }
 
 const MARKS = '0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ';
@@ -47,14 +57,30 @@ function circle(ring: RingStatus): string[] {
   });
 }
 
-function size(bytes: number): string {
+export const utc = (time: number): string => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')}Z`;
+
+export function size(bytes: number): string {
   const power = Math.min(3, Math.floor(Math.log2(bytes || 1) / 10));
   return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${['B', 'KB', 'MB', 'GB'][power]}`;
 }
 
-export function describeResize({ vnodes, phase, moved, total, copied, failures }: Progress): string {
+export function describeResize({ vnodes, phase, moved, total, copied, failures, cancelled }: Progress): string {
   const trouble = failures ? `; ${counted(failures, 'failed attempt')} at this step, see the server's log` : '';
+  if (cancelled) return `Tidying up after the cancelled resize to ${vnodes}${trouble}`;
   return `Resizing to ${vnodes}: ${moved} of ${total} partitions moved, ${counted(copied, 'row')} copied (${phase})${trouble}`;
+}
+
+function describeSettings({ placement: { jurisdiction, locationHint } = {}, autoscale }: RingStatus): string[] {
+  const { maxVnodes, grown = [], held, pausedUntil } = autoscale ?? {};
+  const pause = pausedUntil ? `, but not before ${utc(pausedUntil)}` : '';
+  const lines = [
+    jurisdiction && `Jurisdiction: ${jurisdiction}.`,
+    locationHint && `Location hint: ${locationHint}.`,
+    maxVnodes && `Grows by itself, up to ${counted(maxVnodes, 'vnode')}${pause}.`,
+    held && `${utc(held.at)}  Stayed at ${held.from}. ${held.reason}`,
+    ...grown.map(({ at, from, to, reason }) => `${utc(at)}  From ${from} to ${to}. ${reason}`),
+  ].filter((line) => typeof line === 'string');
+  return lines.length > 0 ? ['', ...lines] : [];
 }
 
 export function drawRing(space: string, ring: RingStatus): string[] {
@@ -80,5 +106,6 @@ export function drawRing(space: string, ring: RingStatus): string[] {
     ...circle(ring),
     '',
     ...rows.map((row, at) => `${row}  ${bar(documents[at - 1])}`.trimEnd()),
+    ...describeSettings(ring),
   ];
 }

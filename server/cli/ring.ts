@@ -1,10 +1,10 @@
-/** `ping`, `ring status`, `ring locate`, `ring resize` and `space delete`. */
+/** `ping`, `ring status`, `ring locate`, `ring resize`, `ring cancel` and `space delete`. */
 
 import { createInterface } from 'node:readline/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { checkId, MAX_VNODES } from '../../sdk/base/limits.ts';
-import { groupOf, partitionOf } from '../../sdk/protocol/ring.ts';
+import { groupOf, PARTITIONS, partitionOf } from '../../sdk/protocol/ring.ts';
 import { type Client, persistently } from './client.ts';
 import { contextOf, wholeNumber } from './context.ts';
 import { Failure } from './failure.ts';
@@ -66,6 +66,12 @@ async function locate(command: Command, id: string): Promise<void> {
   );
 }
 
+function isReached({ vnodes, autoscale }: RingStatus, size: number): boolean {
+  const [grown] = autoscale?.grown ?? [];
+  if (grown?.from === size && grown.to === vnodes.length) return true;
+  return vnodes.length === size && vnodes.every(({ partitions }) => Math.abs(partitions - PARTITIONS / size) < 1);
+}
+
 async function resize(command: Command, vnodes: number, dryRun: boolean, wait: boolean): Promise<void> {
   const { client, output } = contextOf(command);
   const plan = await client.json<Plan>('/admin/ring', { method: 'POST', json: { vnodes, dryRun } });
@@ -82,13 +88,34 @@ async function resize(command: Command, vnodes: number, dryRun: boolean, wait: b
   }
   output.note(`${summary} The resize goes on if you stop this command.`);
   for (;;) {
-    const { resize, version } = await persistently(() => layoutOf(client), output);
+    const ring = await persistently(() => layoutOf(client), output);
+    const { resize, version } = ring;
+    if (resize?.cancelled || (!resize && !isReached(ring, vnodes))) {
+      throw new Failure('conflict', `The resize was cancelled. The ring has ${counted(ring.vnodes.length, 'vnode')}.`);
+    }
     // Another size means that this resize has ended, and somebody has started the next.
     if (resize?.vnodes !== vnodes) {
       return output.result({ ...plan, state: 'stable', version }, `The ring has ${size}, at version ${version}.`);
     }
     output.progress(describeResize(resize));
     await sleep(POLL_MS);
+  }
+}
+
+async function cancel(command: Command, wait: boolean): Promise<void> {
+  const { client, output } = contextOf(command);
+  const call = { method: 'POST', isNew: true };
+  const { moved, total } = (await client.json<Required<RingStatus>>('/admin/ring/cancel', call)).resize;
+  const rest = moved > 0 ? ' They stay where they are: `ring resize` evens the ring out.' : '';
+  const summary = `Cancelled, with ${moved} of ${counted(total, 'partition')} moved.${rest}`;
+  if (!wait) return output.result({ moved, total, state: 'moving' }, summary);
+  for (; ; await sleep(POLL_MS)) {
+    const { resize, vnodes, version } = await persistently(() => layoutOf(client), output);
+    if (!resize?.cancelled) {
+      const outcome = `The ring has ${counted(vnodes.length, 'vnode')}, at version ${version}.`;
+      return output.result({ moved, total, state: 'stable', vnodes: vnodes.length, version }, [summary, outcome]);
+    }
+    output.progress(describeResize(resize));
   }
 }
 
@@ -137,6 +164,11 @@ export function addRingCommands(program: Command): void {
     .action((size: number, { dryRun = false, wait }: { dryRun?: boolean; wait: boolean }, command: Command) =>
       resize(command, size, dryRun, wait),
     );
+  ring
+    .command('cancel')
+    .description('stop the resize that is under way')
+    .option('--no-wait', 'return before what was copied has been removed')
+    .action(({ wait }: { wait: boolean }, command: Command) => cancel(command, wait));
   program
     .command('space')
     .description('act on the whole space')

@@ -68,7 +68,8 @@ export function sizeFor(ring: RingTable, strain: Strain, limit: number, maxVnode
   const present = vnodesOf(ring).length;
   return FACTORS.map((factor) => Math.min(present * factor, maxVnodes)).find((size) => {
     const heaviest = heaviestUnder(afterTransfers(ring.owners, planResize(ring.owners, size)), strain);
-    return heaviest <= RELIEF * total;
+    // The last step up to `maxVnodes` may be a small one, and then half of what an even load would gain is enough.
+    return heaviest <= total * Math.max(RELIEF, (1 + present / size) / 2);
   });
 }
 

@@ -12,3 +12,7 @@ export function brief(value: unknown, length = 120): string {
   const text = typeof value === 'string' ? value : (JSON.stringify(value) ?? '');
   return text.length > length ? `${text.slice(0, length)}…` : text;
 }
+
+/** In the reader's own time zone. */
+export const moment = (time: number): string =>
+  new Date(time).toLocaleString('en-GB', { dateStyle: 'medium', timeStyle: 'medium' });

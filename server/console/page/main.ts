@@ -1,15 +1,18 @@
 /** Signing in, and the frame around the panels. */
 
+import { backupsPanel } from './backups.ts';
 import { documentsPanel } from './documents.ts';
 import { box, button, codeInput, el, field, form, hint, problems, submit } from './dom.ts';
 import { pipelinesPanel } from './pipelines.ts';
 import { ringPanel } from './ring.ts';
 import { type SchemaInfo, Session } from './session.ts';
+import { directorySession, readSpaces, type SpacesPage, spacesPanel } from './spaces.ts';
 import { topicsPanel } from './topics.ts';
 
 const PANELS: Record<string, (session: Session, schema: SchemaInfo) => HTMLElement> = {
   Ring: ringPanel,
   Documents: documentsPanel,
+  Backups: backupsPanel,
   Pipelines: pipelinesPanel,
   Topics: topicsPanel,
 };
@@ -25,26 +28,45 @@ function linkedSpace(): string {
   }
 }
 
-function showSignIn(knownToken = ''): void {
-  const space = codeInput({ required: true, value: linkedSpace(), placeholder: 'as given to openDb' });
-  const token = codeInput({ required: true, type: 'password', autocomplete: 'off', value: knownToken });
+/** The first request creates nothing, so a mistyped name stays a mistake. */
+async function openSpace(space: string, token: string): Promise<void> {
+  const session = new Session(space, token);
+  await session.request('/admin/space');
+  const schema = await session.json<SchemaInfo>('/admin/schema');
+  history.replaceState(null, '', `#${encodeURIComponent(space)}`);
+  showConsole(session, schema);
+}
+
+function showSpaces(session: Session, first?: SpacesPage): void {
+  history.replaceState(null, '', location.pathname);
+  const signOut = button('Sign out', () => {
+    session.end();
+    showSignIn();
+  });
+  const panel = spacesPanel(session, first, (space) => openSpace(space, session.token));
+  document.body.replaceChildren(el('header', {}, brand(), box('account', signOut)), el('main', {}, panel));
+  panel.querySelector('input')?.focus();
+}
+
+function showSignIn(): void {
+  const space = codeInput({ value: linkedSpace(), placeholder: 'leave empty to list them all' });
+  const token = codeInput({ required: true, type: 'password', autocomplete: 'off' });
   const { element, attempt } = problems();
   async function signIn(): Promise<void> {
-    const session = new Session(space.value, token.value.trim());
-    const schema = await session.json<SchemaInfo>('/admin/schema');
-    history.replaceState(null, '', `#${encodeURIComponent(session.space)}`);
-    showConsole(session, schema);
+    if (space.value) return openSpace(space.value, token.value.trim());
+    const session = directorySession(token.value.trim());
+    showSpaces(session, await readSpaces(session));
   }
   const fields = form(
     () => attempt(signIn),
-    field('Space', space),
     field('Admin token', token),
+    field('Space', space),
     element,
     submit('Open'),
   );
   const note = hint('The token is the Worker’s ADMIN_TOKEN secret. This page forgets it when you leave or reload.');
   document.body.replaceChildren(el('main', { className: 'sign-in card' }, brand(), fields, note));
-  (space.value && !knownToken ? token : space).focus();
+  token.focus();
 }
 
 function showConsole(session: Session, schema: SchemaInfo): void {
@@ -59,13 +81,13 @@ function showConsole(session: Session, schema: SchemaInfo): void {
     });
     return tab;
   });
-  const leave = (keptToken?: string): void => {
+  const leave = (next: () => void): void => {
     session.end();
-    showSignIn(keptToken);
+    next();
   };
-  const switcher = button(session.space, () => leave(session.token));
+  const switcher = button(session.space, () => leave(() => showSpaces(directorySession(session.token))));
   Object.assign(switcher, { className: 'space code', title: 'Open another space' });
-  const signOut = button('Sign out', () => leave());
+  const signOut = button('Sign out', () => leave(showSignIn));
   const header = el('header', {}, brand(), el('nav', {}, ...tabs), box('account', switcher, signOut));
   document.body.replaceChildren(header, main);
   tabs[0]?.click();

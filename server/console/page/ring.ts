@@ -4,15 +4,28 @@ import { MAX_VNODES } from '../../../sdk/base/limits.ts';
 import { PARTITIONS } from '../../../sdk/protocol/ring.ts';
 import { box, button, el, field, form, hint, problems, row, submit, table } from './dom.ts';
 import { count, counted, size } from './format.ts';
+import { type Autoscale, growthCard } from './growth.ts';
 import { type Arc, colourOf, ringPicture, type VnodeInfo } from './ring-picture.ts';
 import type { Session } from './session.ts';
+
+interface Resize {
+  readonly vnodes: number;
+  readonly phase: string;
+  readonly moved: number;
+  readonly total: number;
+  readonly copied: number;
+  readonly failures: number;
+  readonly cancelled?: boolean;
+}
 
 interface RingInfo {
   readonly version: number;
   readonly state: 'stable' | 'moving';
   readonly vnodes: readonly VnodeInfo[];
   readonly arcs: readonly Arc[];
-  readonly resize?: { vnodes: number; phase: string; moved: number; total: number; copied: number; failures: number };
+  readonly resize?: Resize;
+  readonly placement?: { jurisdiction?: string; locationHint?: string };
+  readonly autoscale?: Autoscale;
 }
 
 interface Plan {
@@ -42,6 +55,20 @@ function summaryOf({ version, vnodes, resize }: RingInfo): string {
   return `Version ${version} · ${counted(total('documents'), 'document')} · ${size(total('bytes'))}`;
 }
 
+function describe({ vnodes, moved, total, copied, phase, failures, cancelled }: Resize): string {
+  const trouble = failures ? ` Retrying after ${counted(failures, 'failure')}.` : '';
+  if (cancelled) return `Cancelled. Removing what was copied.${trouble}`;
+  return (
+    `Resizing to ${counted(vnodes, 'vnode')}: ${count(moved)} of ${count(total)} partitions moved, ` +
+    `${counted(copied, 'document')} copied. Phase: ${phase}.${trouble}`
+  );
+}
+
+function placementOf({ placement: { jurisdiction, locationHint } = {} }: RingInfo): string {
+  const parts = [jurisdiction && `Jurisdiction: ${jurisdiction}.`, locationHint && `Location hint: ${locationHint}.`];
+  return parts.filter(Boolean).join(' ');
+}
+
 export function ringPanel(session: Session): HTMLElement {
   const picture = box('picture');
   const loads = box('');
@@ -53,7 +80,11 @@ export function ringPanel(session: Session): HTMLElement {
   const progress = el('progress', { hidden: true, ariaLabel: 'Partitions moved' });
   const start = el('button', { type: 'button', className: 'primary', hidden: true }, 'Start the resize');
   const { element: problem, attempt } = problems();
+  const cancel = el('button', { type: 'button', hidden: true }, 'Cancel the resize');
+  const placement = hint('');
+  const growth = box('');
   let isFollowing = false;
+  let wasCancelled = false;
 
   function draw(ring: RingInfo): void {
     const { resize } = ring;
@@ -63,14 +94,18 @@ export function ringPanel(session: Session): HTMLElement {
     Object.assign(state, { className: `pill ${ring.state}`, textContent: ring.state });
     wanted.value ||= `${resize?.vnodes ?? ring.vnodes.length}`;
     planButton.disabled = !!resize;
-    if (!resize && !progress.hidden) news.textContent = `Resized to ${counted(ring.vnodes.length, 'vnode')}.`;
+    placement.textContent = placementOf(ring);
+    if (ring.autoscale) growth.replaceChildren(growthCard(ring.autoscale));
+    if (!resize && !progress.hidden) {
+      const outcome = wasCancelled ? 'The resize was cancelled. The ring has' : 'Resized to';
+      news.textContent = `${outcome} ${counted(ring.vnodes.length, 'vnode')}.`;
+    }
+    wasCancelled = !!resize && (wasCancelled || !!resize.cancelled);
+    cancel.hidden = !resize || wasCancelled;
     progress.hidden = !resize;
     if (!resize) return;
-    const { vnodes, moved, total, copied, phase, failures } = resize;
-    Object.assign(progress, { max: total, value: moved });
-    news.textContent =
-      `Resizing to ${counted(vnodes, 'vnode')}: ${count(moved)} of ${count(total)} partitions moved, ` +
-      `${counted(copied, 'document')} copied. Phase: ${phase}.${failures ? ` Retrying after ${counted(failures, 'failure')}.` : ''}`;
+    Object.assign(progress, { max: resize.total, value: resize.moved });
+    news.textContent = describe(resize);
   }
 
   /** Counting reads rows, which are billed, so the counts are left out while the ring moves. */
@@ -109,6 +144,12 @@ export function ringPanel(session: Session): HTMLElement {
     await follow();
   }
 
+  cancel.onclick = () =>
+    attempt(async () => {
+      await session.json('/admin/ring/cancel', {});
+      wasCancelled = cancel.hidden = true;
+      await follow();
+    });
   wanted.oninput = () => {
     start.hidden = true;
     news.textContent = '';
@@ -122,6 +163,7 @@ export function ringPanel(session: Session): HTMLElement {
       box('heading', el('h2', {}, 'Ring'), state),
       picture,
       hint('Each arc is a run of partitions. The thicker it is, the more documents its vnode holds.'),
+      placement,
     ),
     box(
       'stack',
@@ -134,7 +176,9 @@ export function ringPanel(session: Session): HTMLElement {
         progress,
         news,
         start,
+        cancel,
       ),
+      growth,
       // Last, since it grows during a resize and would push the progress out of sight.
       box('card', box('heading', el('h2', {}, 'Load'), refresh), summary, loads),
     ),

@@ -26,12 +26,25 @@ export class Session {
     if (response.ok) return response;
     const refusal = (await response.json().catch(() => ({}))) as { error?: { message?: string } };
     const message = refusal.error?.message ?? `The server answered ${response.status}.`;
-    throw new Error(response.status === 401 ? `The token was refused. ${message}` : message);
+    throw new Error(response.status === 401 ? `The token was refused. ${message}` : message, {
+      cause: response.status,
+    });
   }
 
   async json<T>(path: string, body?: object): Promise<T> {
     const response = await this.request(path, body && { method: 'POST', body: JSON.stringify(body) });
     return (await response.json()) as T;
+  }
+
+  /** Creates nothing. */
+  async hasSpace(space: string): Promise<boolean> {
+    try {
+      await new Session(space, this.token).request('/admin/space');
+      return true;
+    } catch (error) {
+      if ((error as Error).cause === 404) return false;
+      throw error;
+    }
   }
 
   end(): void {

@@ -51,6 +51,7 @@ export interface BackupHost {
 /** One invocation may make 1,000 calls. */
 const STEPS_PER_ALARM = Math.floor(900 / (3 * VNODES_PER_STEP + 1));
 const MAX_RETRY_MS = 900_000;
+const POSTPONED_MS = 60_000;
 const SPARED_MS = 3_600_000;
 /** A space that is older than this when backups first see it has data from before they were turned on. */
 const NEW_FOR_MS = 1000;
@@ -104,8 +105,11 @@ export class Backups {
     const now = this.#host.now();
     const { job, last, dueAt: promised } = this.#load();
     const previous = job ?? last;
-    const dueAt = promised ?? (previous?.life === life ? previous.startedAt + this.#everyHours * 3_600_000 : now);
-    if (promised === undefined) this.#update({ dueAt });
+    const everyMs = this.#everyHours * 3_600_000;
+    let dueAt = promised ?? (previous?.life === life ? previous.startedAt + everyMs : now);
+    // Behind a backup that is slow or failing, a time in the past would have the vnodes report every write.
+    if (job && dueAt <= now) dueAt = now + Math.min(everyMs, POSTPONED_MS);
+    if (dueAt !== promised) this.#update({ dueAt });
     return Math.max(dueAt - now, 0);
   }
 

@@ -31,9 +31,9 @@ export function workerConfig(main, vars = {}) {
   };
 }
 
-/** `main` is a path from the project's root. */
-export async function startWorker(main = 'test/support/workers/board.ts', vars = {}) {
-  const harness = createTestHarness({ workers: [{ config: workerConfig(main, vars) }] });
+/** `main` is a path from the project's root. `config` adds to what wrangler is given. */
+export async function startWorker(main = 'test/support/workers/board.ts', vars = {}, config = {}) {
+  const harness = createTestHarness({ workers: [{ config: { ...workerConfig(main, vars), ...config } }] });
   const url = (await harness.listen()).url.origin;
   const worker = harness.getWorker();
   return {
