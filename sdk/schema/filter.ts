@@ -16,6 +16,8 @@ export type { Where } from './where.ts';
 export interface Search {
   readonly path: FieldPath;
   readonly terms: readonly string[];
+  /** Whether every match has to pass it. */
+  readonly binds: boolean;
 }
 
 /** `finds` answers for the plan's searches, by their place in it, where the caller has an index. */
@@ -146,7 +148,8 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
         const doubt = warn && operand !== undefined && doubtAbout(path, operand);
         if (doubt) warn(`The query's where compares "${path.name}", ${doubt}.`);
         if (binds) equalities.push([path, [operand]]);
-        return (doc) => equal(get(doc), operand);
+        const isScalar = typeof operand !== 'object';
+        return isScalar ? (doc) => get(doc) === operand : (doc) => equal(get(doc), operand);
       }
       case '$ne':
         return not(operator(path, '$eq', given, depth, false));
@@ -176,7 +179,7 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
         }
         const terms = termsOf(operand);
         if (terms.length === 0) return () => true;
-        const place = searches.push({ path, terms }) - 1;
+        const place = searches.push({ path, terms, binds }) - 1;
         const hasTerms = (words: string): boolean => terms.every((term) => words.includes(` ${term}`));
         return (doc, finds) => (finds ? finds(place) : hasTerms(wordsOf(get(doc))));
       }

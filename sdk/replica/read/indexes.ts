@@ -47,12 +47,16 @@ export class SearchIndex {
   find(test: Test, searches: readonly Search[]): Document[] {
     const found: Document[] = [];
     const needed = searches.map(({ terms }) => terms.length);
+    const leader = searches.findIndex(({ binds }) => binds);
+    const wanted = needed[leader] ?? 0;
     let counts: number[][] = [];
     let row = 0;
     const finds = (search: number): boolean => counts[search]?.[row] === needed[search];
     for (const chunk of this.#list.chunks) {
       counts = searches.map(({ path, terms }) => this.#column(chunk, path).count(terms));
-      for (row = 0; row < chunk.length; row++) {
+      // Where one search has to pass, only its rows are worth a test.
+      const next = (from: number): number => (leader < 0 ? from : (counts[leader] as number[]).indexOf(wanted, from));
+      for (row = next(0); row >= 0 && row < chunk.length; row = next(row + 1)) {
         if (test(chunk[row] as Document, finds)) found.push(chunk[row] as Document);
       }
     }

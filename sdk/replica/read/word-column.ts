@@ -14,7 +14,7 @@ export class WordColumn {
   readonly #heads: Int32Array;
   readonly #starts: Uint32Array;
   readonly #rows: Uint16Array;
-  readonly #length: number;
+  readonly #zeros: readonly number[];
 
   constructor(texts: readonly unknown[]) {
     const text = texts.map(wordsOf).join('\n');
@@ -32,13 +32,13 @@ export class WordColumn {
     this.#starts = new Uint32Array(starts);
     this.#heads = new Int32Array(starts.map((start) => headAt(text, start)));
     this.#rows = new Uint16Array(rows);
-    this.#length = texts.length;
+    this.#zeros = Array.from(texts, () => 0);
   }
 
   /** For each text, how many of the terms it has, counted up to the first that it lacks. */
   count(terms: readonly string[]): number[] {
     const [text, heads, starts, rows] = [this.#text, this.#heads, this.#starts, this.#rows];
-    const counts = new Array<number>(this.#length).fill(0);
+    const counts = this.#zeros.slice();
     for (const [index, term] of terms.entries()) {
       const head = headAt(term, 0);
       const mask = term.length > 1 ? -1 : 0xffff;
