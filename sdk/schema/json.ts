@@ -36,6 +36,12 @@ export function fromBase64(text: string): Uint8Array {
   }
 }
 
+/** `Date.parse` takes 30 February for a day in March. */
+function isRealDay(iso: string): boolean {
+  const day = iso.split('T')[0] as string;
+  return new Date(`${day}T00:00Z`).getUTCDate() === Number(day.slice(-2));
+}
+
 export function fromJson(json: unknown, depth = 0): unknown {
   if (depth > MAX_JSON_DEPTH) fail('too_large', `The JSON is nested more than ${MAX_JSON_DEPTH} levels deep.`);
   const nested = (item: unknown): unknown => fromJson(item, depth + 1);
@@ -50,9 +56,9 @@ export function fromJson(json: unknown, depth = 0): unknown {
     tag === '$date' &&
     typeof content === 'string' &&
     /^[-+]?\d{4,6}-\d\d-\d\d(T[\d:.]+(Z|[-+]\d\d:\d\d))?$/.test(content);
-  if (isIso && !Number.isNaN(Date.parse(content))) return new Date(content);
+  if (isIso && !Number.isNaN(Date.parse(content)) && isRealDay(content)) return new Date(content);
   return fail(
     'invalid_value',
-    `"${tag}" does not hold ${tag === '$date' ? 'an ISO 8601 date with a time zone' : 'what it should'}.`,
+    `"${tag}" does not hold ${tag === '$date' ? 'an ISO 8601 date with a time zone, on a day that exists' : 'what it should'}.`,
   );
 }

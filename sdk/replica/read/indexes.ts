@@ -2,9 +2,9 @@
 
 import type { FieldPath } from '../../schema/field-path.ts';
 import type { Search, Test } from '../../schema/filter.ts';
+import type { Order } from '../../schema/order.ts';
 import type { Document } from '../../schema/schema.ts';
 import { Buckets, keyOf } from './buckets.ts';
-import type { Order } from './order.ts';
 import { SortedList } from './sorted-list.ts';
 import { WordColumn } from './word-column.ts';
 

@@ -5,10 +5,10 @@ import { groupOf } from '../../protocol/ring.ts';
 import { checkGroup } from '../../protocol/scope.ts';
 import type { FieldPath } from '../../schema/field-path.ts';
 import { type Equality, planWhere, type Test } from '../../schema/filter.ts';
+import { compileOrder, type Order } from '../../schema/order.ts';
 import type { Document } from '../../schema/schema.ts';
 import { keysOf } from './buckets.ts';
 import { SearchIndex, ValueIndex } from './indexes.ts';
-import { compileOrder, type Order } from './order.ts';
 import type { Reader } from './reader.ts';
 
 /** Up to this many documents, a search is quick without an index of its own. */

@@ -1,13 +1,13 @@
 /** A query's `orderBy` and `locale`, as a total order of documents. */
 
-import { fail } from '../../base/errors.ts';
-import { warn } from '../../base/options.ts';
-import { compare } from '../../base/strings.ts';
-import type { Fields } from '../../crdt/field.ts';
-import { isRecord } from '../../crdt/values.ts';
-import { resolvePath } from '../../schema/field-path.ts';
-import { compareValues } from '../../schema/filter.ts';
-import type { Document } from '../../schema/schema.ts';
+import { fail } from '../base/errors.ts';
+import { warn } from '../base/options.ts';
+import { compare } from '../base/strings.ts';
+import type { Fields } from '../crdt/field.ts';
+import { isRecord } from '../crdt/values.ts';
+import { resolvePath } from './field-path.ts';
+import { compareValues } from './filter.ts';
+import type { Document } from './schema.ts';
 
 export type Order = (a: Document, b: Document) => number;
 
