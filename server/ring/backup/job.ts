@@ -75,9 +75,7 @@ async function ask<Result>(
 async function markSome(host: JobHost, job: Job): Promise<Job | undefined> {
   const indexes = vnodesOf(host.ring).filter((index) => index >= job.vnode);
   const marks = await inTurn(indexes.slice(0, VNODES_PER_STEP), (index) =>
-    ask(host, index, (vnode, version) =>
-      (vnode as unknown as Remote<{ mark(ring: RingVersion): string }>).mark(version),
-    ),
+    ask(host, index, (vnode, version) => vnode.mark(version)),
   );
   const mark = base64url(sha256(utf8(JSON.stringify([job.mark, host.ring.version, marks]))));
   const vnode = indexes[VNODES_PER_STEP];

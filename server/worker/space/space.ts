@@ -167,7 +167,6 @@ export class Space {
   }
 
   #call<Result>({ id, version }: RingTable, index: number, call: VnodeCall<Result>, source: Source): Promise<Result> {
-    const ring: RingVersion & { readonly source?: Source } = { id, version, ...(source && { source }) };
-    return call(this.vnode(index), ring);
+    return call(this.vnode(index), { id, version, ...(source && { source }) });
   }
 }
