@@ -3,6 +3,7 @@
 import { RingsyncError } from '../../sdk/base/errors.ts';
 import { tokenSource } from '../../sdk/base/random.ts';
 import { CLOSE_UNAVAILABLE, HEARTBEAT, HEARTBEAT_ANSWER, PROTOCOL, PROTOCOL_2 } from '../../sdk/protocol/handshake.ts';
+import { remoteRing } from '../core/bindings.ts';
 import { consoleLog } from '../core/log.ts';
 import type { ServerOptions } from '../core/options.ts';
 import { dispatch, type ObjectClass, type Outcome } from '../core/remote.ts';
@@ -10,6 +11,7 @@ import { DurableObject, switchingProtocols } from '../core/runtime.ts';
 import type { SqlValue } from '../store/sql.ts';
 import { Alarm } from './alarm.ts';
 import { vnodeCalls } from './calls/index.ts';
+import { Pulse } from './calls/operations.ts';
 import type { Host } from './sync/host.ts';
 import { closeSocket } from './sync/session.ts';
 import { type Admission, VnodeLogic } from './vnode.ts';
@@ -72,7 +74,9 @@ export function vnodeClass(options: ServerOptions): ObjectClass {
       super(ctx, env);
       ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair(HEARTBEAT, HEARTBEAT_ANSWER));
       this.#alarm = new Alarm(ctx.storage);
-      this.#logic = new VnodeLogic(hostOf(ctx, this.#alarm), options);
+      const pulse = new Pulse({ shard: () => this.#logic.shard, ring: (space) => remoteRing(env, space) }, options);
+      this.#logic = new VnodeLogic({ ...hostOf(ctx, this.#alarm), meter: pulse }, options);
+      this.#logic.chores.push(pulse.chore);
       this.#calls = vnodeCalls(this.#logic, options);
     }
 
