@@ -73,8 +73,8 @@ export function createDatabase(parts: Parts): Running {
     errors.push(error);
     queueMicrotask(() => notify());
   };
-  const sync = new SyncClient({ ...parts, id: writer.id, changed: () => notify(), error: report });
-  journal.isOffline = () => sync.connection === 'offline';
+  const sync = new SyncClient({ ...parts, id: writer.id, changed, error: report });
+  journal.setOffline(sync.connection === 'offline');
 
   let status: Status = Object.freeze({ connection: sync.connection, pending: journal.pending, caughtUp: false });
   let announced = status;
@@ -87,6 +87,11 @@ export function createDatabase(parts: Parts): Running {
   let destroying: Promise<void> | undefined;
   let isNotifying = false;
   let mustRepeat = false;
+
+  function changed(): void {
+    journal.setOffline(sync.connection === 'offline');
+    notify();
+  }
 
   function currentStatus(): Status {
     const { connection, caughtUp } = sync;

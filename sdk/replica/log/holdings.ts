@@ -6,7 +6,6 @@ import { groupOf } from '../../protocol/ring.ts';
 import { parseScope, type ScopeKey } from '../../protocol/scope.ts';
 import type { Meta, ScopeState, VnodeState } from './meta.ts';
 import type { State } from './state.ts';
-import { UNSAVED } from './table.ts';
 
 /** For each vnode. More than can be followed, so that the cursors which go are those that were left longest ago. */
 export const CURSORS_KEPT = MAX_SCOPES * 1.25;
@@ -48,9 +47,7 @@ export function forget(state: State, key: ScopeKey, followed: readonly ScopeKey[
   for (const table of state.tables.values()) {
     if (collection && table.name !== collection) continue;
     for (const slot of group ? table.where(groupOf, group) : table.slots.values()) {
-      // Only saved writes count, since every tab has to come to the same result.
-      const isPending = slot.pending.some((write) => write.stage !== UNSAVED);
-      if (!isPending && loses(`${groupOf(slot.id)}/${table.name}`)) state.confirm(slot, EMPTY, 0);
+      if (!slot.isInOutbox && loses(`${groupOf(slot.id)}/${table.name}`)) state.confirm(slot, EMPTY, 0);
     }
   }
   for (const { scopes } of vnodes.values()) {

@@ -70,8 +70,7 @@ const withAccepted = (slot: Slot): Doc => acceptedOf(slot).reduce(applyPending, 
 function remove(state: State, slot: Slot): void {
   if (slot.revision === SUSPECT) setAside(state, slot);
   const { bases } = state.refusals;
-  const isWaiting = slot.pending.some((write) => write.stage < stage.ACCEPTED);
-  if (isWaiting && !bases.has(slot)) bases.set(slot, withAccepted(slot));
+  if (slot.isInOutbox && !bases.has(slot)) bases.set(slot, withAccepted(slot));
   state.confirm(slot, EMPTY, 0);
 }
 

@@ -27,11 +27,11 @@ export class Journal {
   readonly failed = new Listeners<[RingsyncError]>();
   /** Set once nothing more can be written. */
   closed: RingsyncError | undefined;
-  /** Whether this tab believes that the device has no socket. If it is wrong, the cost is a reconnection. */
-  isOffline = (): boolean => false;
   readonly #log: Log;
   readonly #compactor: Compactor;
   #seq = 0;
+  /** The state's `welcomes` when this tab heard that the device had no socket. A later one outdates the news. */
+  #offlineAt: number | undefined;
   #events: LogEvent[] = [];
   /** Batches that a snapshot has replaced with copies, by their first stamp. Promises still follow the originals. */
   readonly #replaced = new Map<number, PendingBatch>();
@@ -51,6 +51,11 @@ export class Journal {
   /** Batches that no vnode has answered. */
   get pending(): number {
     return this.state.outbox.size + this.unsaved.batches.length;
+  }
+
+  /** If a tab is wrong to say so, the cost is one reconnection. */
+  setOffline(isOffline: boolean): void {
+    this.#offlineAt = isOffline ? (this.#offlineAt ?? this.state.welcomes) : undefined;
   }
 
   submit(batches: readonly PendingBatch[], conditions: Conditions | undefined): void {
@@ -120,7 +125,7 @@ export class Journal {
       events = this.#events.slice();
       leaving = cancelled(state, batches);
       // The log does not hear of a socket's end. Told now, it can prove later that these writes were never sent.
-      first = batches.length > 0 && this.isOffline() ? shutEvents(state.meta) : [];
+      first = batches.length > 0 && this.#offlineAt === state.welcomes ? shutEvents(state.meta) : [];
       for (const batch of leaving) if (batch.isSaved) first.push(...cancelEvents(state.meta, firstWrite(batch).stamp));
       // Writes come before the events that waited, so that one which changes the replica's id covers them too.
       const writes = inPages(leaving.size > 0 ? batches.filter((batch) => !leaving.has(batch)) : batches);

@@ -140,7 +140,7 @@ export class State {
   prune(): void {
     for (const slot of this.#unpruned) {
       slot.prunePending();
-      if (slot.pending.length === 0) this.refusals.bases.delete(slot);
+      if (!slot.isInOutbox) this.refusals.bases.delete(slot);
     }
     this.#unpruned.clear();
   }

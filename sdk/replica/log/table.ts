@@ -62,6 +62,11 @@ export class Slot implements Address {
     return this.knownView;
   }
 
+  /** Whether the outbox holds a write to it. Unlike `pending`, this is the same in every tab. */
+  get isInOutbox(): boolean {
+    return this.pending.some((write) => write.stage === SAVED);
+  }
+
   addPending(write: PendingWrite): void {
     const pending = this.pending as PendingWrite[];
     if (pending.length === 0) this.pending = [write];

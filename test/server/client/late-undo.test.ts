@@ -1,0 +1,131 @@
+/** Undoing a synced write before another device's change has arrived. */
+
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { annAndBob } from '../../support/server/catalogue-devices.ts';
+import { startWorker } from '../../support/server/workerd.ts';
+
+let server;
+beforeAll(async () => {
+  server = await startWorker('test/support/workers/catalogue.ts');
+});
+afterAll(() => server.close());
+
+const START = { title: 'Old', votes: 5, seats: 3, owner: 'ann', reactions: { up: 2 }, steps: ['p'] };
+const edit = (change) => (device) => device.edit(change);
+const vote = edit((thing) => thing.votes.increment());
+const reset = edit((thing) => thing.votes.reset());
+const react = edit((thing) => thing.reactions.at('up').increment());
+const unreact = edit((thing) => thing.reactions.remove('up'));
+const remove = ({ things }) => things.delete('a');
+const both =
+  (...writes) =>
+  (device) =>
+    writes.map((write) => write(device)).at(-1);
+
+async function agreed({ ann, bob, settle }) {
+  await settle();
+  expect([ann.read(), ann.db.rejected(), bob.db.rejected()]).toEqual([bob.read(), [], []]);
+  return bob.read();
+}
+
+const CASES = [
+  ['a vote, beside a reset', vote, reset, { votes: 0 }],
+  ['a vote, beside a reset and a new vote', vote, both(reset, vote), { votes: 1 }],
+  ['a vote, beside another', vote, vote, { votes: 6 }],
+  ['a reaction, beside the removal of its key', react, unreact, { reactions: {} }],
+  ['a reset, beside a new vote', reset, vote, { votes: 6 }],
+  ['a title, beside another', edit({ title: 'Ann' }), edit({ title: 'Bob' }), { title: 'Bob' }],
+  ['a flag, beside the same', edit({ done: true }), edit({ done: true }), { done: true }],
+  [
+    'a new item, beside an edit of it',
+    edit((thing) => thing.steps.push('Ann')),
+    edit(({ steps }) => steps.at(steps.value[1].id).set('Bob')),
+    {
+      steps: [
+        { id: expect.any(String), value: 'p' },
+        { id: expect.any(String), value: 'Bob' },
+      ],
+    },
+  ],
+];
+
+test.each(
+  CASES.flatMap((row) => [
+    [...row, false],
+    [...row, true],
+  ]),
+)('an undo of %s comes to the same whether or not that has arrived (%#)', async (_, hers, his, wanted, hasArrived) => {
+  const pair = await annAndBob(server, START);
+  const { ann, bob, settle } = pair;
+  // Her change shares its transaction with one that can always be undone, so the undo stops there.
+  ann.db.transact(() => [hers(ann), ann.edit((thing) => thing.place.y.set(1))]);
+  await settle();
+  if (!hasArrived) ann.db.pause();
+  await his(bob).synced;
+  if (hasArrived) await settle();
+  ann.db.undo();
+  expect(await agreed(pair)).toEqual(expect.objectContaining({ ...wanted, place: { x: 0, y: 0 } }));
+});
+
+test('an undo of an edit does nothing to a document that was deleted meanwhile', async () => {
+  const pair = await annAndBob(server, START);
+  await vote(pair.ann).synced;
+  pair.ann.db.pause();
+  await remove(pair.bob).synced;
+  pair.ann.db.undo();
+  expect(await agreed(pair)).toBeUndefined();
+});
+
+test('an undo of an insert leaves what somebody else has written meanwhile', async () => {
+  const pair = await annAndBob(server, { title: 'Ann' });
+  pair.ann.db.pause();
+  await vote(pair.bob).synced;
+  pair.ann.db.undo();
+  expect(await agreed(pair)).toMatchObject({ title: '', votes: 1 });
+});
+
+test.each([
+  ['delete', remove],
+  ['reset', reset],
+  ['removal of a key', unreact],
+])('two devices that undo the same %s put it back once', async (_, write) => {
+  const pair = await annAndBob(server, START);
+  const devices = [pair.ann, pair.bob];
+  const before = pair.ann.read();
+  for (const device of devices) device.db.pause();
+  for (const device of devices) write(device);
+  await pair.settle();
+  for (const device of devices) device.db.pause();
+  for (const { db } of devices) await db.undo().saved;
+  expect(await agreed(pair)).toEqual(before);
+});
+
+test('an undo of a delete puts its content back beside an upsert that survived it', async () => {
+  const pair = await annAndBob(server, START);
+  await remove(pair.ann).synced;
+  pair.ann.db.pause();
+  await pair.bob.things.upsert('a', (thing) => thing.votes.increment()).synced;
+  pair.ann.db.undo();
+  expect(await agreed(pair)).toMatchObject({ title: 'Old', votes: 6, seats: 3 });
+});
+
+test.each([
+  ['reset', reset],
+  ['delete', remove],
+])("a vote is taken back after the device's own %s was", async (_, write) => {
+  const pair = await annAndBob(server, START);
+  for (const step of [vote, write, ({ db }) => db.undo(), ({ db }) => db.undo()]) await step(pair.ann).synced;
+  expect(await agreed(pair)).toMatchObject({ votes: 5 });
+});
+
+test('a vote that was reset is not taken from the votes that the device has cast since', async () => {
+  const pair = await annAndBob(server, START);
+  const { ann, bob, settle } = pair;
+  ann.db.transact(() => [vote(ann), ann.edit({ done: true })]);
+  await settle();
+  reset(bob);
+  await settle();
+  ann.db.transact(() => vote(ann), { undo: false });
+  ann.db.undo();
+  expect(await agreed(pair)).toMatchObject({ votes: 1, done: false });
+});
