@@ -55,6 +55,10 @@ async function findHeader(cursor: Cursor, { fields = [], id = 'id', drop = [], w
   }
   const format = textFormatOf(head);
   if (format && best.known < 2) failAtLine(cursor.line, `The input ${format}.`);
+  const json = best.known < 2 ? lines.findIndex((line) => /^(\[\s*$|\[?\s*\{\s*("|$))/.test(line)) : -1;
+  if (json > 0) {
+    failAtLine(cursor.line, `This is not JSON, which starts on line ${cursor.line + json}. Delete the text around it.`);
+  }
   if (best.index < 0) {
     cursor.checkAhead();
     failAtLine(
@@ -168,7 +172,8 @@ export async function* tableRows(cursor: Cursor, options: ReadOptions): AsyncGen
         : `It lacks ${shown(columns[cells.length])}: add the empty cells, or delete the line if it is no record. The input may be cut off.`;
       failAtLine(line, `The header has ${columns.length} columns, and this row ${cells.length}. ${remedy}`);
     }
-    if (cells.some((cell) => cell.includes('\0'))) failAtLine(line, 'This is not text. Save the file as UTF-8.');
+    const binary = columns.find((_, index) => cells[index]?.includes('\0'));
+    if (binary) failAtLine(line, `Field ${shown(binary)} holds a NUL character. Remove it, or save the file as UTF-8.`);
     const filled = columns.flatMap((name, index) => (cells[index] ? [[name, cells[index]]] : []));
     yield { line, record: Object.fromEntries(filled), separator, columns };
   }

@@ -1,6 +1,6 @@
 /** From a file's bytes to its text: gzip, and the encodings that editors and shells save. Nothing is guessed or replaced. */
 
-import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
+import { fail } from '../../../sdk/base/errors.ts';
 import { binaryFormatOf, SNIFFED_BYTES } from './formats.ts';
 
 export type Bytes = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
@@ -41,31 +41,40 @@ async function* withWholeHead(source: Bytes): AsyncGenerator<Uint8Array, void> {
   if (head) yield head;
 }
 
+/** What `work` gives, or nothing if it is still waiting once all that is under way has run. */
+async function ifReady<Result>(work: Promise<Result>): Promise<Result | undefined> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const later = new Promise<undefined>((resolve) => {
+    timer = setTimeout(() => resolve(undefined), 0);
+  });
+  return Promise.race([work, later]).finally(() => timer !== undefined && clearTimeout(timer));
+}
+
+/** A chunk goes in only when no output is left, since a runtime may unpack all that it is given into memory. */
 async function* gunzip(head: Uint8Array, rest: AsyncIterator<Uint8Array, void>): AsyncGenerator<Uint8Array> {
   const { readable, writable } = new DecompressionStream('gzip');
-  const writer = writable.getWriter();
-  let sourceFailure: unknown;
-  const reader = readable.getReader();
-  let next: Uint8Array | undefined = head;
-  const feed = async (): Promise<void> => {
-    while (next) {
-      await writer.write(next as Uint8Array<ArrayBuffer>);
-      const read = await rest.next().catch((error: unknown) => {
-        sourceFailure = error;
-        throw error;
-      });
-      next = read.value ?? undefined;
-    }
-    await writer.close();
+  const [reader, writer] = [readable.getReader(), writable.getWriter()];
+  const damaged = (): never =>
+    fail('invalid_value', 'The compressed input is cut off or damaged. Unpack it with gunzip, and import that.');
+  let [fed, isClosed] = [0, false];
+  let feeding: Promise<undefined> | undefined;
+  const feed = async (): Promise<undefined> => {
+    const chunk = fed++ === 0 ? head : (await rest.next()).value;
+    isClosed = !chunk;
+    await (chunk ? writer.write(chunk as Uint8Array<ArrayBuffer>) : writer.close()).catch(damaged);
+    feeding = undefined;
   };
-  feed().catch((error: unknown) => writer.abort(error).catch(() => undefined));
   try {
-    for (let read = await reader.read(); !read.done; read = await reader.read()) yield read.value;
-  } catch {
-    throw (
-      sourceFailure ??
-      new RingsyncError('invalid_value', 'The compressed input is cut off or damaged. See whether gunzip unpacks it.')
-    );
+    for (;;) {
+      const reading = reader.read().catch(damaged);
+      let read = await ifReady(reading);
+      while (!read) {
+        if (!isClosed) feeding ??= feed();
+        read = await Promise.race([reading, feeding ?? reading]);
+      }
+      if (read.done) return;
+      yield read.value;
+    }
   } finally {
     await reader.cancel().catch(() => undefined);
   }

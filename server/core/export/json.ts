@@ -7,6 +7,7 @@ import type { RecordText } from './split.ts';
 export const CUT_OFF = 'The export is cut off';
 
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?|-?\d[\d.eE+-]*|[{}[\]]/g;
+const WORD = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|true|false|null|([^\s,:[\]{}]+)/g;
 const SHOWN_CHARS = 60;
 
 /** A user's value or name, for a message: short, and on one line. */
@@ -26,6 +27,12 @@ export function losesDigits(literal: string): boolean {
   return !/e/i.test(literal) && written !== kept.padEnd(written.length, '0');
 }
 
+/** The parser gives no position for these. */
+function strayWordIn(text: string): RegExpExecArray | undefined {
+  for (const match of text.matchAll(WORD)) if (match[1]) return match;
+  return undefined;
+}
+
 export function parseJson({ text, line, isUnfinished }: RecordText, inExport = false): unknown {
   try {
     return JSON.parse(text);
@@ -34,11 +41,13 @@ export function parseJson({ text, line, isUnfinished }: RecordText, inExport = f
       failAtLine(line, `${CUT_OFF} in the middle of this line.`);
     }
     // The parser counts from the record's start, and a record may span lines.
-    const [reason = '', position = 0] = (error as Error).message.split(/(?: in JSON)? at position (\d+)/);
+    const [reason = '', position] = (error as Error).message.split(/(?: in JSON)? at position (\d+)/);
     let hint = isUnfinished && text[0] === '{' ? ' The input may be cut off.' : '';
+    const stray = position === undefined || reason.includes('minus') ? strayWordIn(text) : undefined;
+    if (/^(-?(NaN|Infinity)|None|undefined)$/.test(stray?.[0] ?? '')) hint = ` Write null in place of ${stray?.[0]}.`;
     if (/\b(ObjectId|ISODate)\(/.test(text)) hint = " It is the MongoDB shell's output: use mongoexport.";
     return failAtLine(
-      line + countLines(text.slice(0, Number(position))),
+      line + countLines(text.slice(0, Number(position ?? stray?.index ?? 0))),
       `This is not JSON: ${reason.toWellFormed().replace(/\s+/g, ' ')}.${hint}`,
     );
   }

@@ -22,6 +22,7 @@ type Fields = Record<string, unknown>;
 const MADE_ID_LENGTH = 20;
 /** What CouchDB and Mongoose keep beside `_id`. */
 const BOOKKEEPING = ['_rev', '__v'];
+const TOTAL = /^((grand |sub)?totals?|sum|summe|gesamt|totale?):?$/i;
 const MAX_NAMES = 1000;
 
 /** The same for the same record at the same place, however the file is laid out. Equal records stay apart. */
@@ -117,8 +118,15 @@ export class RecordReader {
       // As mongoexport writes an id, and as a formula keeps one's leading zeros.
       record[name] = /^ObjectId\((\w{24})\)$/.exec(id)?.[1] ?? /^="(.+)"$/.exec(id)?.[1] ?? id;
     }
-    if (/^(grand |sub)?totals?:?$|^sum:?$/i.test(Object.values(record)[0]?.trim() ?? '')) {
-      warn?.(line, 'This looks like a row of totals, and was imported as a document. If it is none, delete it.');
+    const [label = '', ...others] = Object.values(record);
+    if (TOTAL.test(label.trim())) {
+      if (others.length + 1 < columns.length && others.every((cell) => !/\p{L}/u.test(cell))) {
+        failAtLine(
+          line,
+          `${shown(label)} starts a row of totals. Delete it, or if it is a record, fill its empty cells.`,
+        );
+      }
+      warn?.(line, 'This may be a row of totals, and was imported as a document. If it is none, delete it.');
     }
     return this.#read(record, columns, line, idField === BY_INDEX ? `${this.#position}` : undefined);
   }

@@ -1,5 +1,6 @@
 /** What the values of other tools' files become, on workerd without `nodejs_compat`. */
 
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { gzipSync } from 'node:zlib';
@@ -142,6 +143,7 @@ test.for([
   ['cards', 'price', '1.234', ',', 1.234, /--decimal/],
   ['cards', 'votes', '1,234', ',', 1234, /--decimal/],
   ['cards', 'tags', ['a', null], '', ['a'], /null/],
+  ['cards', 'title', ' x', ',', ' x', /spaces/],
   ['cards', 'title', 'NULL', ',', 'NULL', /kept as text/],
   ['loose', 'price', '3', '', '3', /t\.number\(\)/],
   ['loose', 'price', 'ask', ',', 'ask', /kept as text/],
@@ -182,6 +184,15 @@ test("a spreadsheet's columns find their fields in any case, nested too, in a co
   expect((await admin.import('id,title,Title\na,x,y', '?collection=cards')).error.message).toMatch(
     /both "title" and "Title"/,
   );
+});
+
+test('gzip of many chunks imports whole, and is refused if it is cut off', async () => {
+  const admin = operate(server);
+  const body = gzipSync(
+    toLines([...Array(200).keys()].map((id) => ({ id, title: randomBytes(1000).toString('hex') }))),
+  );
+  expect((await admin.import(body.subarray(0, -4), '?collection=cards&dryRun=true')).error.message).toMatch(/cut off/);
+  expect(await admin.import(body, '?collection=cards')).toMatchObject({ documents: 200 });
 });
 
 test('old names import, and a new document needs its required fields', async () => {

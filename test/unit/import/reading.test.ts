@@ -148,6 +148,9 @@ test.for([
   ['a number past all bounds', '{"id":"a","votes":[1e999]}', /^Line 1: Field "votes" holds 1e999/],
   ["MongoDB's rounded integer", '{"_id":"a","votes":{"$numberLong":"9007199254740993"}}', /^Line 1: Field "votes"/],
   ['an id that a spreadsheet has rounded', 'id,title\n1.23457E+18,x\n', /^Line 2: Field "id" .*as text/],
+  ['a row of totals', 'id,title,votes\na,x,1\nTotal,,1\n', /^Line 3: "Total" .*Delete it/],
+  ["Python's NaN", '[\n{\n"title": "NaN",\n"votes": NaN}]', /^Line 4: .*null in place of NaN/],
+  ['a log line before JSON', `connected to localhost\n${json(LIST)}`, /^Line 1: .*starts on line 2/],
   ['an empty id', 'id,title\na,x\n,y\n', /^Line 3: Field "id" .*empty/],
   ['an id that differs from its key', json({ a: { id: 'b' } }), /^Line 2: .*--id id .*--drop id/],
   ['CouchDB without documents', json({ rows: [{ id: 'a', key: 'a', value: { rev: '1' } }] }), /include_docs=true/],
@@ -216,6 +219,19 @@ test.for([
   }
   await expect(Array.fromAsync(readLines(endless(), 'cards', NAMES))).rejects.toThrow(/^Line \d: .*over the limit/);
   expect(sent).toBeLessThanOrEqual(MAX_RECORD_CHARS + chunk.length);
+});
+
+test('gzip is unpacked no further ahead than it is read', async () => {
+  const packed = gzipSync(`id,title\n${[...Array(200_000).keys()].map((n) => `${n},x\n`).join('')}`);
+  let sent = 0;
+  function* counted() {
+    for (const chunk of inChunks(packed, 4096)) {
+      sent += chunk.length;
+      yield chunk;
+    }
+  }
+  for await (const { id } of readLines(counted(), 'cards', NAMES)) if (id === '20000') break;
+  expect(sent).toBeLessThan(packed.length / 2);
 });
 
 test('a line of 12 MB in small chunks is read whole', async () => {

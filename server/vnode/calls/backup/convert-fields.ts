@@ -39,6 +39,7 @@ function nameIn(struct: Struct, given: string): string | undefined {
 /** For each struct, what it has been asked: a file has the same few names on every line. */
 const knownNames = new WeakMap<Struct, Map<string, string | undefined>>();
 const MAX_KNOWN_NAMES = 200;
+const MAX_LISTED_NAMES = 20;
 
 function cachedNameIn(struct: Struct, given: string): string | undefined {
   const known = knownNames.get(struct) ?? new Map<string, string | undefined>();
@@ -48,8 +49,17 @@ function cachedNameIn(struct: Struct, given: string): string | undefined {
   return name;
 }
 
+/** All at once, so that one `--drop` can name them. */
+function refuseNames({ fields }: Struct, [first = '', ...others]: string[], place: Place): never {
+  const more = others.length > 0 ? ` Nor has it ${others.slice(0, MAX_LISTED_NAMES).map(shown).join(', ')}.` : '';
+  const remedy = place.path.length > 0 ? 'or remove it' : 'leave it out with --drop, or make it the id with --id';
+  const nearest = suggest(first, Object.keys(fields));
+  return fail('invalid_value', `${nameOf(place)} has no field ${shown(first)}.${nearest} Rename it, ${remedy}.${more}`);
+}
+
 function toStruct(struct: Struct, record: Record<string, unknown>, place: Place): Record<string, unknown> {
   const members = new Map<string, { given: string; value: unknown; parts?: [string, unknown][] }>();
+  const unknown: string[] = [];
   for (const [given, value] of Object.entries(record)) {
     const whole = cachedNameIn(struct, given);
     // A table spreads a struct or a map over columns such as `address.city`.
@@ -57,14 +67,8 @@ function toStruct(struct: Struct, record: Record<string, unknown>, place: Place)
     const outer = whole || tail.length === 0 ? undefined : cachedNameIn(struct, head);
     const name = whole ?? (outer && /^(struct|map)$/.test(childOf(struct, outer)?.kind ?? '') ? outer : undefined);
     if (name === undefined) {
-      const remedy =
-        place.path.length > 0
-          ? 'Rename it, or remove it.'
-          : 'Rename it, leave it out with --drop, or make it the id with --id.';
-      fail(
-        'invalid_value',
-        `${nameOf(place)} has no field ${shown(given)}.${suggest(given, Object.keys(struct.fields))} ${remedy}`,
-      );
+      unknown.push(given);
+      continue;
     }
     const known = members.get(name);
     if (known && (whole || !known.parts)) {
@@ -77,6 +81,7 @@ function toStruct(struct: Struct, record: Record<string, unknown>, place: Place)
     member.parts?.push([tail.join('.'), value]);
     members.set(name, member);
   }
+  if (unknown.length > 0) refuseNames(struct, unknown, place);
   const fitted = [...members].map(([name, { value, parts }]) => [
     name,
     toField(childOf(struct, name) as Field, parts ? Object.fromEntries(parts) : value, inside(place, name)),

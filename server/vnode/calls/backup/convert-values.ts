@@ -72,6 +72,7 @@ function toText(value: unknown, place: Place): string {
   if (typeof value === 'object') refuse(place, value, 'but takes text. Put it in quotes, or leave it out with --drop.');
   if (place.isCell && /^(NULL|\\N)$/.test(`${value}`))
     warn(place, 'has NULL, which was kept as text. Empty the cell if it means no value.');
+  if (place.isCell && `${value}`.trim() !== value) warn(place, 'has spaces around its text, which were kept.');
   return `${value}`;
 }
 
