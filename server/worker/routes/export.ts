@@ -22,17 +22,20 @@ interface Cursor {
 }
 
 function encodeCursor({ ring, documents, after }: Cursor): string {
-  return base64url(utf8(JSON.stringify([CURSOR_FORMAT, ring, documents, after.partition, after.collection, after.id])));
+  const { partition, collection, id, part } = after;
+  return base64url(utf8(JSON.stringify([CURSOR_FORMAT, ring, documents, partition, collection, id, part ?? 0])));
 }
 
 function decodeCursor(text: string): Cursor {
   try {
-    const [format, ring, documents, partition, collection, id] = JSON.parse(new TextDecoder().decode(fromBase64(text)));
+    const json = JSON.parse(new TextDecoder().decode(fromBase64(text)));
+    // Release 1's cursors end before `part`.
+    const [format, ring, documents, partition, collection, id, part = 0] = json;
     const isValid =
       format === CURSOR_FORMAT &&
-      [ring, collection, id].every((part) => typeof part === 'string') &&
-      [documents, partition].every((part) => Number.isSafeInteger(part) && part >= 0);
-    if (isValid && partition < PARTITIONS) return { ring, documents, after: { partition, collection, id } };
+      [ring, collection, id].every((name) => typeof name === 'string') &&
+      [documents, partition, part].every((count) => Number.isSafeInteger(count) && count >= 0);
+    if (isValid && partition < PARTITIONS) return { ring, documents, after: { partition, collection, id, part } };
   } catch {
     // Reported below.
   }
