@@ -69,9 +69,10 @@ export class Writer {
 
   /** Sorts after the ids that this device made before, unless its clock was ahead then. */
   newId(): string {
+    const { state, unsaved } = this.#journal;
     const now = nextStamp(this.#platform.now(), 0);
-    const nexts = [this.#stamp(EMPTY), this.#lastId + 1].filter((next) => next - now < DRIFT_MICROSECONDS);
-    this.#lastId = Math.max(now, ...nexts);
+    const past = (last: number): number => (last - now < DRIFT_MICROSECONDS ? last + 1 : 0);
+    this.#lastId = Math.max(now, past(this.#lastId), past(unsaved.lastStamp), past(state.meta.lastStamp));
     return this.#lastId.toString(36).padStart(11, '0') + this.#platform.token(9);
   }
 

@@ -1,14 +1,19 @@
 /** Undoing a synced write before another device's change has arrived. */
 
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { stampOf } from '../../../sdk/crdt/document.ts';
+import { memoryStorage } from '../../../sdk/index.ts';
 import { annAndBob } from '../../support/server/catalogue-devices.ts';
 import { startWorker } from '../../support/server/workerd.ts';
+import { storedState } from '../../unit/client/stored.ts';
 
 let server;
+let guarded;
 beforeAll(async () => {
+  guarded = await startWorker('test/server/client/worker.ts');
   server = await startWorker('test/support/workers/catalogue.ts');
 });
-afterAll(() => server.close());
+afterAll(() => Promise.all([server.close(), guarded.close()]));
 
 const START = { title: 'Old', votes: 5, seats: 3, owner: 'ann', reactions: { up: 2 }, steps: ['p'] };
 const edit = (change) => (device) => device.edit(change);
@@ -88,8 +93,9 @@ test.each([
   ['delete', remove],
   ['reset', reset],
   ['removal of a key', unreact],
-])('two devices that undo the same %s put it back once', async (_, write) => {
-  const pair = await annAndBob(server, START);
+  ['delete, under a read rule,', remove, true],
+])('two devices that undo the same %s put it back once', async (_, write, isGuarded) => {
+  const pair = await annAndBob(isGuarded ? guarded : server, START);
   const devices = [pair.ann, pair.bob];
   const before = pair.ann.read();
   for (const device of devices) device.db.pause();
@@ -112,8 +118,9 @@ test('an undo of a delete puts its content back beside an upsert that survived i
 test.each([
   ['reset', reset],
   ['delete', remove],
-])("a vote is taken back after the device's own %s was", async (_, write) => {
-  const pair = await annAndBob(server, START);
+  ['delete, under a read rule,', remove, true],
+])("a vote is taken back after the device's own %s was", async (_, write, isGuarded) => {
+  const pair = await annAndBob(isGuarded ? guarded : server, START);
   for (const step of [vote, write, ({ db }) => db.undo(), ({ db }) => db.undo()]) await step(pair.ann).synced;
   expect(await agreed(pair)).toMatchObject({ votes: 5 });
 });
@@ -128,4 +135,39 @@ test('a vote that was reset is not taken from the votes that the device has cast
   ann.db.transact(() => vote(ann), { undo: false });
   ann.db.undo();
   expect(await agreed(pair)).toMatchObject({ votes: 1, done: false });
+});
+
+test.each([
+  ['alone', () => {}, 79],
+  ['beside a reset', reset, 0],
+])('a vote that the vnode has folded in with others is taken back %s', async (_, his, votes) => {
+  const { at, bob, device } = await annAndBob(server);
+  const storage = memoryStorage();
+  const cat = await device({ storage });
+  await cat.db.synced();
+  await vote(cat).synced;
+  for (let count = 0; count < 79; count++) {
+    const { db, things } = await device({ follow: [] });
+    await things.upsert('a', (thing) => thing.votes.increment()).synced;
+    await db.close();
+  }
+  for (const { db } of [cat, bob]) await db.synced();
+  const { confirmed } = (await storedState(storage, at.space)).table('things').slot('a');
+  expect([cat.read().votes, stampOf(confirmed.clock, cat.db.replicaId)]).toEqual([80, 0]);
+  cat.db.pause();
+  await his(bob)?.synced;
+  cat.db.undo();
+  cat.db.resume();
+  for (const { db } of [cat, bob]) await db.synced();
+  expect([cat.read().votes, bob.read().votes, cat.db.rejected()]).toEqual([votes, votes, []]);
+});
+
+test('a vote is not taken from a document that was deleted and made anew under a read rule', async () => {
+  const pair = await annAndBob(guarded, START);
+  await vote(pair.ann).synced;
+  pair.ann.db.pause();
+  await pair.bob.db.synced();
+  await both(remove, ({ things }) => things.put('a', { votes: 2 }))(pair.bob).synced;
+  pair.ann.db.undo();
+  expect(await agreed(pair)).toMatchObject({ votes: 2 });
 });
