@@ -58,37 +58,39 @@ export interface Imported {
   readonly sealed: Doc | undefined;
 }
 
-/** `edit` is given the joined document, and may write to it as the server. */
-export function join(
-  archive: Archive,
-  stored: Folded,
-  { state, sealed = EMPTY }: Imported,
-  edit: (doc: Doc) => Doc,
-): Folded {
-  if (!stored.notes.folded && sealed.clock.length === 0) {
-    return { ...stored, doc: edit(state ? settled(merge(stored.doc, state)) : stored.doc) };
-  }
-  const pasts = archive.pastOf(
-    stored,
-    new Set([...(state?.clock ?? []), ...sealed.clock].map(({ replica }) => replica)),
-  );
-  const sealedAt = (replica: string): number => pasts.get(replica)?.sealedAt ?? 0;
-  const isLive = ({ replica, stamp }: Dot): boolean =>
-    stamp > Math.max(sealedAt(replica), stampOf(sealed.clock, replica));
-  const news = sealed.clock.filter(({ replica, stamp }) => stamp > sealedAt(replica));
+const namesOf = ({ clock }: Doc): Set<string> => new Set(clock.map(({ replica }) => replica));
+
+/** Removes what the document still has of lives that have ended, and records them. */
+function endLives(archive: Archive, stored: Folded, sealed: Doc): Folded {
+  const pasts = archive.pastOf(stored, namesOf(sealed));
+  const news = sealed.clock.filter(({ replica, stamp }) => stamp > (pasts.get(replica)?.sealedAt ?? 0));
+  if (news.length === 0) return stored;
   const expansion = new Expansion(archive, stored, pasts);
   // A later life counts from zero again, so an old mark must not meet a new tally.
   const ending = only(
     sealed,
     ({ replica }) => stampOf(news, replica) >= Math.max(stampOf(expansion.doc.clock, replica), 1),
   );
-  const joined = merge(merge(expansion.doc, ending), state ? only(state, isLive) : EMPTY);
-  const { doc, notes, unsaved } = expansion.contract(edit(settled(joined)));
-  if (news.length === 0) return { doc, notes, unsaved };
-  const packed = withPacks(
-    { doc: only(doc, isLive), notes, unsaved },
-    { writers: writersOf(sealed, news), sealed: true },
-  );
+  const { doc, notes, unsaved } = expansion.contract(merge(expansion.doc, ending));
+  const rest = only(doc, ({ replica, stamp }) => stamp > stampOf(news, replica));
+  const packed = withPacks({ doc: rest, notes, unsaved }, { writers: writersOf(sealed, news), sealed: true });
   const serverStamp = Math.max(notes.serverStamp ?? 0, stampOf(news, SERVER_REPLICA));
   return { ...packed, notes: { ...packed.notes, sealed: notes.sealed ?? 0, serverStamp } };
+}
+
+/** `edit` is given the joined document, and may write to it as the server. */
+export function join(
+  archive: Archive,
+  given: Folded,
+  { state = EMPTY, sealed }: Imported,
+  edit: (doc: Doc) => Doc,
+): Folded {
+  const stored = sealed ? endLives(archive, given, sealed) : given;
+  const joined = (doc: Doc, other: Doc): Doc => edit(other.clock.length > 0 ? settled(merge(doc, other)) : doc);
+  if (!stored.notes.folded) return { ...stored, doc: joined(stored.doc, state) };
+  const pasts = archive.pastOf(stored, namesOf(state));
+  const expansion = new Expansion(archive, stored, pasts);
+  const present = only(state, ({ replica, stamp }) => stamp > (pasts.get(replica)?.sealedAt ?? 0));
+  const { doc, notes, unsaved } = expansion.contract(joined(expansion.doc, present));
+  return { doc, notes, unsaved };
 }
