@@ -1,5 +1,7 @@
 /** What the store needs from the world. */
 
+import type { Sizes } from './sizes.ts';
+
 export type SqlValue = string | number | Uint8Array | null;
 
 export interface Sql {
@@ -11,6 +13,7 @@ export interface Sql {
 
 export interface StoreHost {
   readonly sql: Sql;
+  readonly sizes?: Sizes | undefined;
   now(): number;
   token(length: number): string;
 }

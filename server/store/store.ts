@@ -8,6 +8,7 @@ import { Packs } from './packs.ts';
 import type { Placement } from './placement.ts';
 import { Roles } from './roles.ts';
 import { Rows } from './rows.ts';
+import { SIZES, type Sizes } from './sizes.ts';
 import type { Sql, StoreHost } from './sql.ts';
 import { readMeta, writeMeta } from './tables.ts';
 
@@ -16,6 +17,7 @@ const RESERVE_BYTES = 64 * 1024;
 
 export class Store {
   readonly sql: Sql;
+  readonly sizes: Sizes;
   readonly memos: Memos;
   readonly history: History;
   readonly rows: Rows;
@@ -28,6 +30,7 @@ export class Store {
 
   constructor(host: StoreHost, placement: Placement) {
     this.sql = host.sql;
+    this.sizes = host.sizes ?? SIZES;
     this.#placement = placement;
     this.memos = new Memos(host);
     this.rows = new Rows(host.sql);

@@ -21,18 +21,17 @@ import { amountOf } from '../../../sdk/crdt/types/counter.ts';
 import { SERVER_REPLICA } from '../../../sdk/protocol/handshake.ts';
 import type { FoldedWriter, Pack, Share } from '../../store/packs.ts';
 import type { Receipt } from '../../store/receipts.ts';
+import { SIZES } from '../../store/sizes.ts';
 import { ADOPTED, type Folded } from './archive.ts';
 import { digestOf, Sums } from './sums.ts';
 
-/** Twice this many start a fold, and the latest this many stay. */
-const KEPT = 32;
 const MAX_KEPT = 2000;
 const PACK_NAMES = 64;
 /** About what a writer takes in a document. */
 const WRITER_BYTES = 30;
 
 /** A crowd that keeps coming back would otherwise leave a share behind with each write. */
-const keptWith = (back = 0): number => Math.min(KEPT + Math.floor(back / 8), MAX_KEPT);
+const keptWith = (least: number, back = 0): number => Math.min(least + Math.floor(back / 8), MAX_KEPT);
 
 const shareOf = (item: Entry): Share =>
   item.cleared
@@ -91,21 +90,23 @@ export interface Folding {
   readonly author: string;
   /** The document's size. A fold sends it whole to everybody, so it has to gain a share of that. */
   readonly bytes: number;
+  /** How many writers stay while none comes back. */
+  readonly least?: number;
   token(length: number): string;
 }
 
 /** Returns a state with the same `doc` unless a fold is due. */
-export function foldWriters(state: Folded, { root, author, bytes, token }: Folding): Folded {
+export function foldWriters(state: Folded, { root, author, bytes, token, least = SIZES.keptWriters }: Folding): Folded {
   const { doc, notes } = state;
-  const kept = keptWith(notes.writersBack);
+  const kept = keptWith(least, notes.writersBack);
   if (doc.clock.length < Math.max(2 * kept, notes.foldAt ?? 0)) return state;
   const stay = pinned(root, doc).add(author);
   const dots = doc.clock.filter(
     ({ replica }) => !stay.has(replica) && replica[0] !== ACCUMULATOR && replica[0] !== ADOPTED,
   );
   const oldest = dots.sort((a, b) => a.stamp - b.stamp).slice(0, -kept);
-  if (oldest.length < KEPT / 2 || oldest.length * WRITER_BYTES * 10 < bytes) {
-    return { ...state, notes: { ...notes, foldAt: doc.clock.length + KEPT / 2 } };
+  if (oldest.length < least / 2 || oldest.length * WRITER_BYTES * 10 < bytes) {
+    return { ...state, notes: { ...notes, foldAt: doc.clock.length + least / 2 } };
   }
 
   const packed = withPacks(state, { writers: writersOf(doc, oldest) });
@@ -131,9 +132,13 @@ export function foldWriters(state: Folded, { root, author, bytes, token }: Foldi
 }
 
 /** Keeps the latest receipts in the row. */
-export function spillReceipts(state: Folded, receipts: readonly Receipt[]): [Folded, readonly Receipt[]] {
-  const kept = keptWith(state.notes.receiptsBack) / 2;
-  if (receipts.length < kept + KEPT) return [state, receipts];
+export function spillReceipts(
+  state: Folded,
+  receipts: readonly Receipt[],
+  least = SIZES.keptWriters,
+): [Folded, readonly Receipt[]] {
+  const kept = keptWith(least, state.notes.receiptsBack) / 2;
+  if (receipts.length < kept + least) return [state, receipts];
   const oldest = receipts.slice(0, -Math.floor(kept));
   const packed = withPacks(state, { receipts: oldest });
   const receiptsBack = Math.max((state.notes.receiptsBack ?? 0) - Math.floor(oldest.length / 2), 0);

@@ -5,7 +5,7 @@ import { type Doc, EMPTY } from '../../../sdk/crdt/document.ts';
 import type { Address } from '../../../sdk/protocol/batch.ts';
 import { DROPPED, fingerprint, GONE, HIDDEN, type Item, KEPT } from '../../../sdk/protocol/items.ts';
 import { FETCHED, PAGE, type Page, type Reply } from '../../../sdk/protocol/replies.ts';
-import { COMPARE, ORDINARY_FRAME_BYTES, PULL, type PullType } from '../../../sdk/protocol/requests.ts';
+import { COMPARE, PULL, type PullType } from '../../../sdk/protocol/requests.ts';
 import { groupOf, partitionOf } from '../../../sdk/protocol/ring.ts';
 import { type Cursor, FROM_ZERO, parseScope, type ScopeKey } from '../../../sdk/protocol/scope.ts';
 import { ADMIN } from '../../core/policy.ts';
@@ -27,8 +27,8 @@ export class CatchUp {
   readonly #shard: Shard;
   readonly #session: Session;
   readonly #changedGroups: ChangedGroups;
-  #sendBytes = ORDINARY_FRAME_BYTES;
-  #readBytes = 8 * ORDINARY_FRAME_BYTES;
+  #sendBytes: number;
+  #readBytes: number;
 
   /** The more pulls a frame has, the more changes it pays to read once for all of them. */
   constructor(shard: Shard, session: Session, pulls: number) {
@@ -36,6 +36,8 @@ export class CatchUp {
     let allowance = 8 + 2 * pulls;
     this.#shard = shard;
     this.#session = session;
+    this.#sendBytes = shard.sizes.pulledBytes;
+    this.#readBytes = 8 * shard.sizes.pulledBytes;
     this.#changedGroups = (since) => {
       const changes = shard.history.head - since;
       if (!found.has(since) && changes <= allowance) {

@@ -60,6 +60,7 @@ export class Changeset {
       policy,
       now,
       token,
+      keptWriters: host.store.sizes.keptWriters,
       current: (at) => this.current(at),
       hasChildren: (at) => this.#hasChildren(at),
     };

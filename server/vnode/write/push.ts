@@ -15,9 +15,8 @@ import type { Changeset, Touched } from './changeset.ts';
 import { deletes, discreetly } from './judge.ts';
 import type { Ledger } from './ledger.ts';
 
-/** Past these, the rest of a frame waits while other sockets are served. The unit of work is about a nanosecond. */
+/** Past this, or `sliceWork`, the rest of a frame waits while other sockets are served. */
 const SLICE_LOADED_BYTES = 2 * 1024 * 1024;
-const SLICE_WORK = 30_000_000;
 const WORK_PER_WRITE = 8000;
 const WORK_PER_ENTRY = 6;
 const WORK_PER_ENTRY_READ = 400;
@@ -70,7 +69,7 @@ export class Push {
   get isFull(): boolean {
     const entriesRead = this.#ledger.policy.views.entriesRead - this.#entriesReadBefore;
     const work = this.#writes * WORK_PER_WRITE + this.#visits * WORK_PER_ENTRY + entriesRead * WORK_PER_ENTRY_READ;
-    return work > SLICE_WORK || this.#changes.loadedBytes > SLICE_LOADED_BYTES;
+    return work > this.#ledger.sizes.sliceWork || this.#changes.loadedBytes > SLICE_LOADED_BYTES;
   }
 
   preload(writes: readonly Write[]): void {

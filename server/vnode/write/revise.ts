@@ -36,6 +36,7 @@ export interface Origin {
 export interface Setting {
   readonly policy: Policy;
   readonly now: number;
+  readonly keptWriters: number;
   readonly token: (length: number) => string;
   /** As it stands at this point of the transaction. */
   current(address: Address): Doc;
@@ -163,6 +164,7 @@ export function revise(
     author: sent.replica,
     bytes: exists(doc) ? current.bytes : 0,
     token: setting.token,
+    least: setting.keptWriters,
   });
   const isRefolded = !!contracted?.hasMoved || state.doc !== settled.doc;
 
@@ -176,7 +178,7 @@ export function revise(
   if (origin?.isBack)
     state = { ...state, notes: { ...state.notes, receiptsBack: (state.notes.receiptsBack ?? 0) + 1 } };
   const [last, receipts] = origin
-    ? spillReceipts(state, withReceipt(current.receipts, origin.receipt))
+    ? spillReceipts(state, withReceipt(current.receipts, origin.receipt), setting.keptWriters)
     : [state, current.receipts];
   const revision = current.revision + (own ? 2 : 1);
   return {
