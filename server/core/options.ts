@@ -1,6 +1,7 @@
 import { fail } from '../../sdk/base/errors.ts';
 import { defineSchema, type Schema } from '../../sdk/schema/schema.ts';
 import type { Auth } from './auth.ts';
+import { checkHookOptions, type HookOptions } from './hooks.ts';
 import { checkRingSize } from './limits.ts';
 import { checkOperations, OPERATIONS_OPTIONS, type OperationsOptions } from './operations.ts';
 import type { Pipelines } from './pipeline/index.ts';
@@ -13,6 +14,7 @@ export type DefaultEnv = Record<string, string | undefined>;
 
 export interface ServerOptions<S extends Schema = Schema, Env = never, C = Claims, M = unknown, P = unknown>
   extends PolicyOptions<S, NoInfer<C>, M, P>,
+    HookOptions<NoInfer<S>, Env, NoInfer<C>>,
     OperationsOptions<Env> {
   /** Decides who is admitted to a space: `jwt(…)`, `anonymous()` or your own function. */
   readonly auth: Auth<Env, C>;
@@ -38,6 +40,8 @@ const OPTIONS = [
   'origins',
   'pipelines',
   'minVersion',
+  'on',
+  'hooks',
   ...OPERATIONS_OPTIONS,
 ];
 /** As a browser sends it. Anything else would never match. */
@@ -60,6 +64,7 @@ export function checkOptions(options: ServerOptions): void {
     if (!OPTIONS.includes(name)) invalid(`createServer has no option \`${name}\`. It takes ${OPTIONS.join(', ')}.`);
   }
   checkRules(options.schema, (options.rules ?? {}) as Record<string, AnyRule | undefined>);
+  checkHookOptions(options);
   checkOperations(options);
   const { minVersion = 0 } = options;
   if (!Number.isSafeInteger(minVersion) || minVersion < 0) invalid('`minVersion` must be a whole number from 0.');

@@ -54,6 +54,8 @@ const ERASED: readonly (readonly [table: string, key?: string, limit?: number])[
   ['names', 'collection, id, name, generation'],
   ['roles', 'user, collection, grp'],
   ['memos'],
+  ['hook_events', 'dead, partition, collection, id, position', 500],
+  ['hook_documents', 'rowid', 50],
 ];
 
 /** Deletes a page of everything that a space stored. Says whether nothing is left. */

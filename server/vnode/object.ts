@@ -3,7 +3,7 @@
 import { RingsyncError } from '../../sdk/base/errors.ts';
 import { tokenSource } from '../../sdk/base/random.ts';
 import { CLOSE_UNAVAILABLE, HEARTBEAT, HEARTBEAT_ANSWER, PROTOCOL, PROTOCOL_2 } from '../../sdk/protocol/handshake.ts';
-import { remoteRing } from '../core/bindings.ts';
+import { remoteCourier, remoteRing } from '../core/bindings.ts';
 import { consoleLog } from '../core/log.ts';
 import type { ServerOptions } from '../core/options.ts';
 import { dispatch, type ObjectClass, type Outcome } from '../core/remote.ts';
@@ -28,7 +28,7 @@ export const UNCHECKED = '0';
 export const STATUS_CHECK_RING = 409;
 export const STATUS_NO_TICKET = 410;
 
-function hostOf(ctx: DurableObjectState, alarm: Alarm): Host {
+function hostOf(ctx: DurableObjectState, env: unknown, alarm: Alarm): Host {
   const { storage } = ctx;
   const { sql } = storage;
   return {
@@ -46,7 +46,8 @@ function hostOf(ctx: DurableObjectState, alarm: Alarm): Host {
       return () => clearTimeout(timer);
     },
     wake: (delayMs) => alarm.wake(delayMs),
-    now: Date.now,
+    courier: (space, index) => remoteCourier(env, space, index, ctx.id.jurisdiction),
+    now: () => Date.now(),
     token: tokenSource(),
   };
 }
@@ -75,7 +76,7 @@ export function vnodeClass(options: ServerOptions): ObjectClass {
       ctx.setWebSocketAutoResponse(new WebSocketRequestResponsePair(HEARTBEAT, HEARTBEAT_ANSWER));
       this.#alarm = new Alarm(ctx.storage);
       const pulse = new Pulse({ shard: () => this.#logic.shard, ring: (space) => remoteRing(env, space) }, options);
-      this.#logic = new VnodeLogic({ ...hostOf(ctx, this.#alarm), meter: pulse }, options);
+      this.#logic = new VnodeLogic({ ...hostOf(ctx, env, this.#alarm), meter: pulse }, options);
       this.#logic.chores.push(pulse.chore);
       this.#calls = vnodeCalls(this.#logic, options);
     }

@@ -11,6 +11,7 @@ import { fail } from '../../sdk/base/errors.ts';
 import { CLOSE_DELETED, CLOSE_EXPIRED, CLOSE_MOVED, CLOSE_UNAVAILABLE } from '../../sdk/protocol/handshake.ts';
 import { encodeReply, RING } from '../../sdk/protocol/replies.ts';
 import { type RingTable, type RingVersion, sameRing } from '../../sdk/protocol/ring.ts';
+import type { HookOptions } from '../core/hooks.ts';
 import { traceOf } from '../core/log.ts';
 import type { PolicyOptions } from '../core/policy.ts';
 import { Moved } from '../core/remote.ts';
@@ -40,7 +41,7 @@ export function redirect(socket: Pick<Socket, 'send' | 'close'>, ring: RingTable
 }
 
 export class VnodeLogic implements RingMember {
-  readonly chores: Chore[] = [];
+  readonly chores: Chore[] = [(shard) => shard.hooks.deliver()];
   readonly tickets: Tickets;
   /**
    * A vnode cannot tell that it has been restored, say to before its space was deleted. So each instance has the
@@ -48,10 +49,10 @@ export class VnodeLogic implements RingMember {
    */
   isConfirmed: boolean;
   readonly #host: Host;
-  readonly #options: PolicyOptions;
+  readonly #options: PolicyOptions & HookOptions;
   #shard: Shard | undefined;
 
-  constructor(host: Host, options: PolicyOptions) {
+  constructor(host: Host, options: PolicyOptions & HookOptions) {
     this.#host = host;
     this.#options = options;
     this.tickets = new Tickets(host);
@@ -88,7 +89,8 @@ export class VnodeLogic implements RingMember {
     const isStale = known && (known.erased || lifeOf(known.ring) < lifeOf(ring));
     if (isStale && !this.erase(space, index, known.ring))
       fail('storage', 'The vnode is still deleting an earlier space.');
-    const { audience } = this.#settle(place(this.shard?.placement, space, index, ring));
+    const { audience, hooks } = this.#settle(place(this.shard?.placement, space, index, ring));
+    hooks.placed();
     for (const session of audience.all()) {
       // Nobody is left to hear that this session's presence ends.
       session.state.topics.clear();
@@ -177,6 +179,7 @@ export class VnodeLogic implements RingMember {
     const shard = new Shard(this.#host, this.#options, readMeta(sql, 'placement') as Placement);
     this.#shard = shard;
     if (!shard.placement.erased) this.#keepUp(shard);
+    shard.hooks.rearm();
   }
 
   #settle(placement: Placement): Shard {

@@ -15,7 +15,9 @@ import { scheduledBackupRoutes } from './routes/backups.ts';
 import { checkOrigin, type SpaceContext, spaceOf } from './routes/context.ts';
 import { documentRoutes } from './routes/documents.ts';
 import { issuePass } from './routes/handshake.ts';
+import { hookRoutes } from './routes/hooks.ts';
 import { pipelineRoutes } from './routes/pipelines.ts';
+import { redisRoutes } from './routes/redis.ts';
 import { checkEscapes } from './routes/request.ts';
 import { upgrade } from './routes/sockets.ts';
 import { directoryRoutes } from './routes/spaces.ts';
@@ -77,6 +79,8 @@ export function createApp(options: ServerOptions): Hono {
     ringRoutes(),
     backupRoutes(options),
     pipelineRoutes(options),
+    hookRoutes(),
+    redisRoutes(options),
   ]) {
     routes.route('/', part);
   }

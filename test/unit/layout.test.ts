@@ -13,7 +13,7 @@ const ORDER = {
   'sdk/crdt': ['text', 'types'],
   'server/core': ['export', 'pipeline', 'rules'],
   'server/cli': ['redis'],
-  'server/vnode': ['fold', 'write', 'sync', 'hooks', 'calls'],
+  'server/vnode': ['fold', 'write', 'hooks', 'sync', 'calls'],
   'server/vnode/calls': ['backup', 'pipeline'],
   'server/worker': ['auth', 'space', 'pipeline', 'backend', 'routes'],
   'test/support': ['schemas', 'workers', 'client', 'package', 'server', 'browser'],

@@ -3,6 +3,7 @@
 import { fail } from '../../../sdk/base/errors.ts';
 import { EMPTY } from '../../../sdk/crdt/document.ts';
 import { decodeDoc } from '../../../sdk/crdt/encoding.ts';
+import type { EventCursor, StoredEvent } from '../../store/events.ts';
 import { EVERY_PARTITION, type Memo } from '../../store/memos.ts';
 import type { PackRow } from '../../store/packs.ts';
 import { owns } from '../../store/placement.ts';
@@ -17,6 +18,7 @@ export interface Progress {
   readonly change: number;
   readonly memo: number;
   readonly pack?: number;
+  readonly event?: EventCursor | undefined;
 }
 
 /** Lists of things that each have a `partition`. */
@@ -24,6 +26,7 @@ export interface Cargo {
   readonly rows: readonly RowData[];
   readonly memos: readonly Memo[];
   readonly packs: readonly PackRow[];
+  readonly events: readonly StoredEvent[];
 }
 
 export interface HandoffPage<C = Cargo> {
@@ -55,7 +58,7 @@ function readPage(
   shard: Shard,
   partitions: readonly number[],
   after: Progress,
-): HandoffPage<Omit<Cargo, 'rows'> & { rows: Row[] }> {
+): HandoffPage<Omit<Cargo, 'rows' | 'events'> & { rows: Row[] }> {
   const wanted = new Set(partitions);
   const isWanted = ({ partition }: { readonly partition: number }): boolean => wanted.has(partition);
   const rows: Row[] = [];
@@ -81,7 +84,12 @@ function readPage(
 export function copyOut(shard: Shard, partitions: readonly number[], after: Progress, format?: number): HandoffPage {
   if (format !== CARGO_FORMAT) mixed();
   const page = readPage(shard, [...partitions, EVERY_PARTITION], after);
-  return { ...page, cargo: { ...page.cargo, rows: page.cargo.rows.map((row) => shard.documents.flatten(row)) } };
+  const { events, next, done } = shard.hooks.copyOut(partitions, after.event);
+  return {
+    cargo: { ...page.cargo, rows: page.cargo.rows.map((row) => shard.documents.flatten(row)), events },
+    progress: { ...page.progress, event: next },
+    done: page.done && done,
+  };
 }
 
 /** The source is the partition's only writer, so its later revision is the whole truth. Nobody reads it here yet. */
@@ -101,6 +109,7 @@ export function copyIn(shard: Shard, { cargo = mixed() }: { readonly cargo?: Car
     }
     documents.take(replacements);
     for (const pack of cargo.packs.filter(isForeign)) shard.packs.put(pack);
+    shard.hooks.copyIn(cargo.events);
     for (const memo of cargo.memos) {
       if (memo.partition !== EVERY_PARTITION) shard.memos.put(memo);
       else new Refusals(shard.memos, memo.key).join(memo.value).save();

@@ -4,10 +4,12 @@ import type { RingTable, RingVersion } from '../../../sdk/protocol/ring.ts';
 import type { ServerOptions } from '../../core/options.ts';
 import type { Admission } from '../sync/door.ts';
 import type { RingMember } from '../sync/shard.ts';
+import { backendCalls } from './backend.ts';
 import { backupCalls } from './backup/index.ts';
 import { load, type PartitionLoad } from './census.ts';
 import { documentCalls } from './documents.ts';
 import { copyIn, copyOut, discard, fence } from './handoff.ts';
+import { hookCalls } from './hooks.ts';
 import { pipelineCalls } from './pipeline/index.ts';
 
 export type { PartitionLoad };
@@ -40,6 +42,8 @@ export function vnodeCalls(vnode: Admitting, options: ServerOptions) {
     ...ringMemberCalls(vnode),
     admit: (admission: Admission, isRenewal: boolean): string | boolean => vnode.admit(admission, isRenewal),
     ...documentCalls(vnode),
+    ...backendCalls(vnode),
+    ...hookCalls(vnode),
     ...backupCalls(vnode),
     ...pipelineCalls(vnode, options),
   };

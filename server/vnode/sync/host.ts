@@ -1,7 +1,9 @@
 /** What the vnode's logic needs from the world. The Durable Object gives it, and so does the simulator. */
 
+import type { CourierCalls } from '../../core/hooks.ts';
 import type { Log } from '../../core/log.ts';
 import type { Meter } from '../../core/operations.ts';
+import type { Remote } from '../../core/remote.ts';
 import type { StoreHost } from '../../store/sql.ts';
 
 export interface Socket {
@@ -19,6 +21,8 @@ export interface Host extends StoreHost {
   after(delayMs: number, task: () => void): () => void;
   /** Has `alarm` called after no more than the delay, whether or not the object stays awake. */
   wake(delayMs: number): void;
+  /** The object that runs hooks for the vnode of that index. */
+  courier(space: string, index: number): Remote<CourierCalls>;
   /** The open sockets, those accepted by earlier instances included. */
   sockets(): Socket[];
   /** When the runtime last answered a heartbeat on the socket, in milliseconds. */

@@ -2,8 +2,10 @@
 
 import { AGAIN } from '../../../sdk/protocol/replies.ts';
 import type { RingTable, RingVersion } from '../../../sdk/protocol/ring.ts';
+import type { HookOptions } from '../../core/hooks.ts';
 import type { PolicyOptions } from '../../core/policy.ts';
 import type { Placement } from '../../store/placement.ts';
+import { Hooks } from '../hooks/index.ts';
 import type { Changeset, Touched } from '../write/changeset.ts';
 import { Ledger } from '../write/ledger.ts';
 import { Access } from './access.ts';
@@ -16,12 +18,15 @@ export class Shard extends Ledger {
   readonly host: Host;
   readonly access: Access;
   readonly audience: Audience;
+  readonly hooks: Hooks;
   /** The sessions that have batches waiting for room. */
   readonly waiting = new Set<Session>();
 
-  constructor(host: Host, options: PolicyOptions, placement: Placement) {
+  constructor(host: Host, options: PolicyOptions & HookOptions, placement: Placement) {
     super(host, options, placement);
     this.host = host;
+    this.hooks = new Hooks(host, this, options);
+    this.observer = this.hooks;
     this.access = new Access(this);
     this.audience = new Audience(host, {
       gone: (session) => {
@@ -36,6 +41,7 @@ export class Shard extends Ledger {
 
   override commit(changes: Changeset, also?: () => void): Touched[] {
     const changed = super.commit(changes, also);
+    this.hooks.committed();
     if (changed.length > 0) this.relieve();
     return changed;
   }

@@ -1,0 +1,256 @@
+/**
+ * A vnode's side of hooks. It stores an event with each write, and its alarm hands those that are due to a courier.
+ *
+ * An object's calls count from the depth of its newest incoming request. Vnodes that ran hooks themselves would write
+ * to each other ever deeper, until Cloudflare refused. A courier is called only at the very start of an alarm, so it is
+ * always at depth 1, and a hook's writes at depth 2.
+ */
+
+import { type Doc, exists } from '../../../sdk/crdt/document.ts';
+import { encodeDoc } from '../../../sdk/crdt/encoding.ts';
+import { getKey } from '../../../sdk/crdt/values.ts';
+import type { Address } from '../../../sdk/protocol/batch.ts';
+import { PARTITIONS, partitionOf } from '../../../sdk/protocol/ring.ts';
+import { toJson } from '../../../sdk/schema/json.ts';
+import {
+  type CourierCalls,
+  type Errand,
+  type HookOptions,
+  type HookUser,
+  MAX_HOOK_ATTEMPTS,
+  MAX_HOOK_DEPTH,
+} from '../../core/hooks.ts';
+import { type Log, traceOf } from '../../core/log.ts';
+import { type Actor, ADMIN } from '../../core/policy.ts';
+import type { Remote } from '../../core/remote.ts';
+import { cursorOf, type EventCursor, type EventHeader, Events, type StoredEvent } from '../../store/events.ts';
+import { owns, type Placement, takesWrites } from '../../store/placement.ts';
+import type { StoreHost } from '../../store/sql.ts';
+import { Queues } from './queues.ts';
+
+export interface HookHost extends StoreHost {
+  /** Has the alarm run no later than this. */
+  wake(delayMs: number): void;
+  courier(space: string, index: number): Remote<CourierCalls>;
+}
+
+/** What hooks need of a shard. */
+interface Home {
+  readonly placement: Placement;
+  readonly log: Log;
+  /** A transaction that even a full vnode takes. Delivering is what makes room. */
+  essential<T>(work: () => T): T;
+}
+
+export interface EventPage {
+  readonly events: readonly StoredEvent[];
+  readonly next: EventCursor | undefined;
+  readonly done: boolean;
+}
+
+interface Parcel {
+  readonly sent: readonly EventHeader[];
+  readonly errand: Errand;
+}
+
+/** One round. Its hooks share the courier's 1,000 subrequests. */
+const ROUND_DOCUMENTS = 32;
+const ROUND_EVENTS = 96;
+const ROUND_BYTES = 4 * 1024 * 1024;
+const PAGE_EVENTS = 500;
+const PAGE_BYTES = 1024 * 1024;
+const FIRST: EventCursor = [0, -1, '', '', 0];
+
+const ENDLESS =
+  `Stopped: hooks have triggered each other past the limit of ${MAX_HOOK_DEPTH} steps, and may never end. ` +
+  'Have a hook compare `before` and `after`, and write only when there is something to change.';
+
+/** The key begins with the partition, by which an operator's request finds it. */
+export function partitionOfKey(key: string): number | undefined {
+  const partition = Number(/^(\d{1,4})-[\w-]{20}$/.exec(key)?.[1]);
+  return partition < PARTITIONS ? partition : undefined;
+}
+
+function userOf(actor: Actor): HookUser {
+  return actor === ADMIN ? { id: ADMIN, claims: {}, isAdmin: true } : { id: actor.id, claims: actor.claims };
+}
+
+export class Hooks {
+  readonly events: Events;
+  readonly #queues: Queues;
+  readonly #host: HookHost;
+  readonly #home: Home;
+  readonly #on: Readonly<Record<string, unknown>>;
+  #depth = 0;
+  #isDelivering = false;
+  #hasNews = false;
+
+  constructor(host: HookHost, home: Home, { on = {}, hooks }: HookOptions) {
+    this.#host = host;
+    this.#home = home;
+    this.#on = on;
+    this.events = new Events(host.sql);
+    this.#queues = new Queues(this.events, hooks?.attempts ?? MAX_HOOK_ATTEMPTS, (...entry) => home.log(...entry));
+  }
+
+  watches(collection: string): boolean {
+    return !!getKey(this.#on, collection);
+  }
+
+  /** Call in the transaction of the write. */
+  accepted(actor: Actor, { collection, id }: Address, from: Doc, to: Doc): void {
+    if (!this.watches(collection) || (!exists(from) && !exists(to))) return;
+    const [before = null, after = null] = [from, to].map((doc) => (exists(doc) ? encodeDoc(doc) : null));
+    const partition = partitionOf(id);
+    const event = {
+      collection,
+      id,
+      partition,
+      key: `${partition}-${this.#host.token(20)}`,
+      user: JSON.stringify(toJson(userOf(actor))),
+      depth: this.#depth,
+      written: this.#host.now(),
+      bytes: (before?.length ?? 0) + (after?.length ?? 0),
+      before,
+      after,
+    };
+    if (event.depth > MAX_HOOK_DEPTH) this.#queues.appendDead(event, 0, ENDLESS);
+    else if (this.#queues.append(event, event.written)) this.#hasNews = true;
+  }
+
+  /** Call right after that transaction. An alarm that was set inside it would be lost if it failed. */
+  committed(): void {
+    if (this.#hasNews) this.#host.wake(0);
+    this.#hasNews = false;
+  }
+
+  /** The events that `save` stores follow from this many hooks. */
+  atDepth<T>(depth: number, save: () => T): T {
+    this.#depth = depth;
+    try {
+      return save();
+    } finally {
+      this.#depth = 0;
+    }
+  }
+
+  /** One round of delivery. The alarm has to start it before it awaits anything. */
+  async deliver(): Promise<void> {
+    if (this.#isDelivering || !this.events.exist()) return;
+    const parcels = this.#home.essential(() => this.#pack());
+    const byCourier = Map.groupBy(parcels, ({ sent }) => sent[0]?.courier as number);
+    this.#isDelivering = true;
+    const rounds = await Promise.allSettled([...byCourier].map(([courier, some]) => this.#send(courier, some)));
+    this.#isDelivering = false;
+    this.#wakeForNext();
+    for (const round of rounds) if (round.status === 'rejected') throw round.reason;
+  }
+
+  /** Call on loading: the runtime gives up an alarm that keeps failing. */
+  rearm(): void {
+    if (Object.keys(this.#on).length > 0 && this.events.exist()) this.#wakeForNext();
+  }
+
+  /** A new ring is installed. What has moved away is with its new owner by now. */
+  placed(): void {
+    if (!this.events.exist()) return;
+    const { placement } = this.#home;
+    const owned = [...placement.ring.owners.keys()].filter((each) => owns(placement, each));
+    this.#home.essential(() => this.events.keepOnly(owned));
+    this.#wakeForNext();
+  }
+
+  /** Events move only behind the fence. A copy made earlier could be delivered again after those that followed it. */
+  copyOut(partitions: readonly number[], after: EventCursor | undefined): EventPage {
+    const fenced = partitions.filter((partition) => this.#home.placement.fenced.includes(partition));
+    const found =
+      fenced.length > 0 && this.events.exist() ? this.events.after(after ?? FIRST, fenced, PAGE_EVENTS) : [];
+    const events: StoredEvent[] = [];
+    let bytes = 0;
+    for (const header of found) {
+      if (bytes >= PAGE_BYTES) break;
+      bytes += header.bytes + header.user.length;
+      events.push(this.events.withDocuments(header));
+    }
+    const last = events.at(-1);
+    const done = events.length === found.length && found.length < PAGE_EVENTS;
+    return { events, next: last ? cursorOf(last) : after, done };
+  }
+
+  /** Call inside a transaction. They are not delivered until a ring gives this vnode their partition. */
+  copyIn(events: readonly StoredEvent[]): void {
+    for (const event of events) if (!owns(this.#home.placement, event.partition)) this.events.add(event);
+  }
+
+  /** Puts dead letters at the end of their documents' queues, with their keys, as if they had just been written. */
+  revive(letters: readonly EventHeader[]): void {
+    this.#home.essential(() => {
+      for (const letter of letters) {
+        const event = this.events.withDocuments(letter);
+        this.events.remove(letter);
+        this.#queues.append({ ...event, depth: 0 }, this.#host.now());
+      }
+    });
+    this.#wakeForNext();
+  }
+
+  #wakeForNext(): void {
+    const [next] = this.#heads(1);
+    if (next) this.#host.wake(Math.max((next.due as number) - this.#host.now(), 0));
+  }
+
+  #heads(limit: number): EventHeader[] {
+    const { placement } = this.#home;
+    const fenced = new Set(placement.fenced);
+    const closed = [...placement.ring.owners.keys()].filter((each) => fenced.has(each) || !owns(placement, each));
+    return placement.erased ? [] : this.events.heads(closed, limit);
+  }
+
+  #pack(): Parcel[] {
+    const now = this.#host.now();
+    const due = this.#heads(ROUND_DOCUMENTS).filter((head) => (head.due as number) <= now);
+    const parcels: Parcel[] = [];
+    let bytes = 0;
+    for (const head of due) {
+      if (bytes >= ROUND_BYTES) break;
+      const started = this.#queues.start(head, head.courier ?? this.#home.placement.index, now);
+      if (!started) continue;
+      const sent = [started];
+      bytes += head.bytes;
+      // One that has failed will most likely fail again, and those behind it would be read for nothing.
+      const room = head.error === null ? Math.floor(ROUND_EVENTS / due.length) : 1;
+      for (const follower of room > 1 ? this.events.queue(head, room).slice(1) : []) {
+        if (bytes + follower.bytes > ROUND_BYTES) break;
+        bytes += follower.bytes;
+        sent.push(follower);
+      }
+      const events = sent.map((header) => {
+        const { key, user, depth, before, after } = this.events.withDocuments(header);
+        return { key, user, depth, before, after };
+      });
+      const { collection, id, attempts: attempt } = started;
+      parcels.push({ sent, errand: { collection, id, events, attempt, isStarted: head.started !== null } });
+    }
+    return parcels;
+  }
+
+  async #send(courier: number, parcels: readonly Parcel[]): Promise<void> {
+    const { space } = this.#home.placement;
+    const errands = parcels.map(({ errand }) => errand);
+    const reports = await this.#host
+      .courier(space, courier)
+      .runHooks(space, errands)
+      .catch((error: unknown) => this.#home.log('courier_failed', traceOf(error)));
+    const now = this.#host.now();
+    this.#home.essential(() => {
+      for (const [index, { sent }] of parcels.entries()) {
+        const head = sent[0] as EventHeader;
+        // Behind a fence nothing may change. The next owner asks the same courier.
+        if (!takesWrites(this.#home.placement, head.partition)) continue;
+        const report = reports?.[index];
+        if (report) this.#queues.settle(sent, report, now);
+        else this.#queues.postpone(head, now);
+      }
+    });
+  }
+}

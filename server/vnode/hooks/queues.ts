@@ -1,0 +1,110 @@
+/** The steps in an event's life: it joins its document's queue, fails and waits, and is delivered or given up. */
+
+import { hash32 } from '../../../sdk/base/hash.ts';
+import type { ErrandReport } from '../../core/hooks.ts';
+import type { Log } from '../../core/log.ts';
+import type { Delivery, EventHeader, Events, StoredEvent } from '../../store/events.ts';
+
+const FIRST_RETRY_MS = 200;
+const MAX_RETRY_MS = 60 * 60 * 1000;
+/** Idempotency keys last 24 hours. A later try, after an outage, could count twice. */
+const GIVE_UP_AFTER_MS = 20 * 60 * 60 * 1000;
+/** The longest wait before a courier is asked again about a slow hook. */
+const MAX_POLL_MS = 2000;
+
+const UNTRIED: Delivery = { attempts: 0, due: null, courier: null, started: null, firstTried: null, error: null };
+
+export type NewEvent = Omit<StoredEvent, keyof Delivery | 'dead' | 'position'>;
+
+/** Doubles with each failure. The spread parts events that failed together, of which one may be the cause. */
+function backoffMs(key: string, attempts: number): number {
+  const spread = 0.75 + hash32(`${attempts}${key}`) / 2 ** 33;
+  return Math.round(Math.min(FIRST_RETRY_MS * 2 ** (attempts - 1), MAX_RETRY_MS) * spread);
+}
+
+/** Call its methods inside a transaction. */
+export class Queues {
+  readonly #events: Events;
+  readonly #maxAttempts: number;
+  readonly #log: Log;
+
+  constructor(events: Events, maxAttempts: number, log: Log) {
+    this.#events = events;
+    this.#maxAttempts = maxAttempts;
+    this.#log = log;
+  }
+
+  /** Says whether the event is its queue's head, and so is due now. */
+  append(event: NewEvent, now: number): boolean {
+    const position = this.#events.nextPosition({ ...event, dead: 0 });
+    this.#events.add({ ...event, ...UNTRIED, dead: 0, position, due: position === 0 ? now : null });
+    return position === 0;
+  }
+
+  appendDead(event: NewEvent, attempts: number, error: string): void {
+    const position = this.#events.nextPosition({ ...event, dead: 1 });
+    this.#events.add({ ...event, ...UNTRIED, dead: 1, position, attempts, error });
+    this.#log('hook_dead_letter', { collection: event.collection, key: event.key, attempts });
+  }
+
+  /**
+   * Counts a try before it is made, so that a hook which takes its objects down with it is still given up in the end.
+   * Returns the head as it then stands, or undefined if it is too old to be tried.
+   */
+  start(head: EventHeader, courier: number, now: number): EventHeader | undefined {
+    if (now - (head.firstTried ?? now) > GIVE_UP_AFTER_MS) {
+      this.#giveUp(head, `It was not delivered within 20 hours of its first try. ${head.error ?? ''}`.trim(), now);
+      return undefined;
+    }
+    if (head.started !== null) return head;
+    const change = this.#started(head, courier, now);
+    this.#events.update(head, change);
+    return { ...head, ...change };
+  }
+
+  /** `sent` are the events that the courier was given. */
+  settle(sent: readonly EventHeader[], { done, next }: ErrandReport, now: number): void {
+    const first = sent[0] as EventHeader;
+    const queue = this.#events.queue(first, done + 1);
+    // The space was deleted meanwhile, or the partition has been away.
+    if (queue[0]?.key !== first.key) return;
+    for (const event of queue.slice(0, done)) this.#events.remove(event);
+    const head = queue[done];
+    if (!head) return;
+    const courier = first.courier as number;
+    if (next === 'waiting' || next === 'busy') {
+      const attempts = head.started === null ? head.attempts : head.attempts - 1;
+      this.#events.update(head, { attempts, courier, started: null, due: now + (next === 'busy' ? MAX_POLL_MS : 0) });
+      return;
+    }
+    const tried = head.started === null ? { ...head, ...this.#started(head, courier, now) } : head;
+    if (next === 'running') {
+      const waitMs = Math.min(Math.floor((now - (tried.started as number)) / 4), MAX_POLL_MS);
+      this.#events.update(head, { ...tried, due: now + waitMs });
+    } else if (tried.attempts >= this.#maxAttempts) this.#giveUp(tried, next.error, now);
+    else {
+      const due = now + backoffMs(head.key, tried.attempts);
+      this.#events.update(head, { ...tried, started: null, error: next.error, due });
+    }
+  }
+
+  /** The courier did not answer, and may have got the events. It is asked again later. */
+  postpone(sent: EventHeader, now: number): void {
+    const [head] = this.#events.queue(sent, 1);
+    if (head?.key !== sent.key) return;
+    const waitMs = Math.min(Math.max(now - (head.started ?? now), FIRST_RETRY_MS), MAX_RETRY_MS);
+    this.#events.update(head, { due: now + waitMs });
+  }
+
+  #started({ attempts, firstTried }: EventHeader, courier: number, now: number): Partial<Delivery> {
+    return { attempts: attempts + 1, courier, started: now, firstTried: firstTried ?? now };
+  }
+
+  #giveUp(head: EventHeader, error: string, now: number): void {
+    const event = this.#events.withDocuments(head);
+    this.#events.remove(head);
+    this.appendDead(event, head.attempts, error);
+    const [next] = this.#events.queue(head, 1);
+    if (next) this.#events.update(next, { due: now, courier: head.courier });
+  }
+}

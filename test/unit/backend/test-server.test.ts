@@ -1,0 +1,55 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { createTestServer } from '../../../server/testing/index.ts';
+import { options } from '../../server/backend/app.ts';
+
+async function start(extra = {}) {
+  const server = await createTestServer({ ...options, ...extra });
+  onTestFinished(() => server.close());
+  return server;
+}
+
+test('settled waits for writes, for their hooks, and for the writes that a device makes in answer', async () => {
+  const server = await start();
+  const [ann, bob] = await Promise.all(['ann', 'bob'].map((user) => server.openDb({ space: 's', user })));
+  bob.collection('traces').subscribe('first', (trace) => trace && bob.collection('jobs').put('second', {}));
+  ann.collection('jobs').put('first', {});
+  await server.settled();
+  expect(ann.collection('traces').get('second').events).toMatchObject([{ value: { user: { id: 'bob' } } }]);
+});
+
+test('settled does not wait for a device that is paused, closed or refused', async () => {
+  const server = await start();
+  const open = (extra) => server.openDb({ space: 's', user: 'ann', ...extra });
+  const [paused, closed, refused] = [await open(), await open(), await open({ token: 'wrong' })];
+  paused.pause();
+  for (const db of [paused, refused]) db.collection('notes').upsert('n', (note) => note.votes.increment());
+  await closed.close();
+  await server.settled();
+  expect(await server.space('s').collection('notes').get('n')).toBeUndefined();
+  paused.resume();
+  await server.settled();
+  expect(await server.space('s').collection('notes').get('n')).toMatchObject({ votes: 1 });
+  expect(refused.status.connection).toBe('unauthorized');
+});
+
+test("rules get a device's claims, and the application's auth judges a token of the test's own", async () => {
+  const auth = ({ token, env }) => (token === env.PASS ? { id: 'zoe', claims: { isAuditor: true } } : null);
+  const server = await start({ auth, env: { PASS: 'sesame' } });
+  await server.space('s').collection('diaries').put('d', { owner: 'ann' });
+  const devices = await Promise.all(
+    [{ user: 'bob' }, { user: 'eve', claims: { isAuditor: true } }, { user: 'zoe', token: 'sesame' }].map((who) =>
+      server.openDb({ space: 's', ...who }),
+    ),
+  );
+  await server.settled();
+  expect(devices.map((db) => db.collection('diaries').all().length)).toEqual([0, 1, 1]);
+});
+
+test('two servers share nothing, and one that is closed says so', async () => {
+  const [first, second] = [await start(), await start({ vnodes: 2 })];
+  await first.space('s').collection('notes').put('n', {});
+  expect(await second.space('s').collection('notes').get('n')).toBeUndefined();
+  await first.close();
+  await expect(first.openDb({ space: 's', user: 'ann' })).rejects.toMatchObject({ code: 'closed' });
+  expect((await second.fetch('/v1/s/docs/notes')).status).toBe(200);
+});
