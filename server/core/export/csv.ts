@@ -32,6 +32,7 @@ const HEAD_CHARS = 64 * 1024;
 const MAX_TITLE_LINES = 100;
 const BLOCK_CHARS = 64 * 1024;
 const CLOSE_QUOTE = 'Close it, and write a quote inside a cell twice, as "".';
+const UNCLOSED = `A quoted cell does not end as it should, or the input is cut off. ${CLOSE_QUOTE}`;
 const END_OF_FILE = String.fromCharCode(0x1a);
 
 const isBlank = (cell: string): boolean => !cell.trim() || cell === END_OF_FILE;
@@ -99,12 +100,16 @@ function parseBlock(text: string, dialect: Dialect, isStrict = false): { rows: s
 async function* rowsOf(cursor: Cursor, dialect: Dialect): AsyncGenerator<Row> {
   let { line } = cursor;
   let [text, triedChars, isLast] = ['', 0, false];
+  // The text starts with a row whose quote is open, and no other quote has come since.
+  let isOpen = false;
   while (!isLast) {
     const more = await cursor.next(BLOCK_CHARS);
     isLast = more === undefined;
     text += more ?? '';
+    isOpen &&= !more?.includes('"');
+    if (isLast && isOpen) failAtLine(line, UNCLOSED);
     // Waiting for twice as much keeps the time for a long row linear.
-    if (!isLast && !(more?.includes('\n') && text.length >= 2 * triedChars)) {
+    if (!isLast && (isOpen || !more?.includes('\n') || text.length < 2 * triedChars)) {
       checkRecordSize(text.length, line, ` If a quote is open here: ${CLOSE_QUOTE}`);
       continue;
     }
@@ -124,8 +129,9 @@ async function* rowsOf(cursor: Cursor, dialect: Dialect): AsyncGenerator<Row> {
       line += height;
     }
     if (code && (isLast || code !== 'CSV_QUOTE_NOT_CLOSED')) {
-      failAtLine(line, `A quoted cell does not end as it should, or the input is cut off. ${CLOSE_QUOTE}`);
+      failAtLine(line, UNCLOSED);
     }
+    isOpen = !!code && !text.includes('"', block.length);
     text = text.slice(at);
     triedChars = text.length;
   }

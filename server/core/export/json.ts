@@ -2,12 +2,12 @@
 
 import { isRecord } from '../../../sdk/crdt/values.ts';
 import { countLines, failAtLine } from './decode.ts';
-import type { RecordText } from './split.ts';
+import { Extent, type RecordText } from './split.ts';
 
 export const CUT_OFF = 'The export is cut off';
 
-const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?|-?\d[\d.eE+-]*|[{}[\]]/g;
-const WORD = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|true|false|null|([^\s,:[\]{}]+)/g;
+const TOKEN = /["{}[\]:]|[^\s,:"{}[\]]+/g;
+const LITERAL = /^(-?\d[\d.eE+-]*|true|false|null)$/;
 const SHOWN_CHARS = 60;
 
 /** A user's value or name, for a message: short, and on one line. */
@@ -27,9 +27,21 @@ export function losesDigits(literal: string): boolean {
   return !/e/i.test(literal) && written !== kept.padEnd(written.length, '0');
 }
 
+/** Strings, brackets, colons and bare words. A pattern for a whole string would overflow on millions of escapes. */
+function* tokensOf(text: string): Generator<{ token: string; index: number }> {
+  for (let at = 0; at >= 0; ) {
+    TOKEN.lastIndex = at;
+    const match = TOKEN.exec(text);
+    if (!match) return;
+    const { 0: start, index } = match;
+    at = start === '"' ? new Extent().endIn(text, index) : TOKEN.lastIndex;
+    yield { token: text.slice(index, at < 0 ? undefined : at), index };
+  }
+}
+
 /** The parser gives no position for these. */
-function strayWordIn(text: string): RegExpExecArray | undefined {
-  for (const match of text.matchAll(WORD)) if (match[1]) return match;
+function strayWordIn(text: string): { token: string; index: number } | undefined {
+  for (const found of tokensOf(text)) if (!/^["{}[\]:]/.test(found.token) && !LITERAL.test(found.token)) return found;
   return undefined;
 }
 
@@ -44,7 +56,8 @@ export function parseJson({ text, line, isUnfinished }: RecordText, inExport = f
     const [reason = '', position] = (error as Error).message.split(/(?: in JSON)? at position (\d+)/);
     let hint = isUnfinished && text[0] === '{' ? ' The input may be cut off.' : '';
     const stray = position === undefined || reason.includes('minus') ? strayWordIn(text) : undefined;
-    if (/^(-?(NaN|Infinity)|None|undefined)$/.test(stray?.[0] ?? '')) hint = ` Write null in place of ${stray?.[0]}.`;
+    if (/^(-?(NaN|Infinity)|None|undefined)$/.test(stray?.token ?? ''))
+      hint = ` Write null in place of ${stray?.token}.`;
     if (/\b(ObjectId|ISODate)\(/.test(text)) hint = " It is the MongoDB shell's output: use mongoexport.";
     return failAtLine(
       line + countLines(text.slice(0, Number(position ?? stray?.index ?? 0))),
@@ -75,17 +88,18 @@ export function* lossesIn(text: string): Generator<Loss> {
     counted = index;
     return { path: open.flatMap(({ key }) => key ?? []), linesBefore };
   };
-  for (const { 0: token, 1: colon, index } of text.matchAll(TOKEN)) {
+  let quoted = '';
+  for (const { token, index } of tokensOf(text)) {
     const inner = open.at(-1);
-    if (colon && inner) {
-      const quoted = token.slice(0, -colon.length);
+    if (token[0] === '"') quoted = token;
+    else if (token === ':' && inner) {
       inner.key = quoted.includes('\\') ? (JSON.parse(quoted) as string) : quoted.slice(1, -1);
       inner.keys ??= new Set();
       if (inner.keys.has(inner.key)) yield lossAt(index);
       inner.keys.add(inner.key);
     } else if (token === '{' || token === '[') open.push({});
     else if (token === '}' || token === ']') open.pop();
-    else if (token[0] !== '"' && losesDigits(token)) yield { ...lossAt(index), literal: token };
+    else if (/^[-\d]/.test(token) && losesDigits(token)) yield { ...lossAt(index), literal: token };
   }
 }
 

@@ -30,7 +30,7 @@ const AHEAD_CHARS = 2 * 1024 * 1024;
 const MAX_MEMBERS = 1000;
 const MAX_WRAPPERS = 4;
 const USUAL_WRAPPER = /^(rows|docs|documents|data|items|records|results?|value)$/i;
-const KEY = /\s*,?\s*("[^"\\\n]*(?:\\.[^"\\\n]*)*")\s*:\s*/y;
+const KEY = /\s*,?\s*("[^"\\\n]*(?:\\.[^"\\\n]*){0,1000}")\s*:\s*/y;
 
 /** The first members of the object that `head` starts with. */
 function membersOf(head: string): Member[] {

@@ -234,6 +234,12 @@ test('gzip is unpacked no further ahead than it is read', async () => {
   expect(sent).toBeLessThan(packed.length / 2);
 });
 
+test('a string of millions of escapes is read', async () => {
+  const title = '\n'.repeat(7e6);
+  const { documents } = await readIn(65_536, JSON.stringify({ id: 'a', title }), {});
+  expect(documents.a.title === title).toBe(true);
+});
+
 test('a line of 12 MB in small chunks is read whole', async () => {
   // Going over the line for each chunk would take hours.
   const line = JSON.stringify({ collection: 'cards', id: 'a', state: 'A'.repeat(12e6) });

@@ -1,6 +1,7 @@
 /** Fits a plain record to its collection: names to fields, whatever their case, and values to the fields' types. */
 
 import { fail } from '../../../../sdk/base/errors.ts';
+import { MAX_DOCUMENT_BYTES } from '../../../../sdk/base/limits.ts';
 import { suggest } from '../../../../sdk/base/nearest.ts';
 import type { Field, Fields } from '../../../../sdk/crdt/field.ts';
 import { ITEM_ID } from '../../../../sdk/crdt/types/list.ts';
@@ -97,7 +98,7 @@ function itemsOf(value: unknown, place: Place): [items: unknown[], place: Place]
   if (typeof value !== 'string' || json) return refuse(place, value, 'but takes an array. Write it as ["a","b"].');
   const text = value.trim();
   const cells = { ...place, isCell: true };
-  if (/^\{[^{}]*\}$/.test(text)) {
+  if (text.length <= MAX_DOCUMENT_BYTES && /^\{[^{}]*\}$/.test(text)) {
     const items = [...text.slice(1, -1).matchAll(POSTGRES_ITEM)];
     return [
       items.map(([bare, quoted]) => quoted?.replace(/\\(.)/g, '$1') ?? (bare === 'NULL' ? null : bare.trim())),
