@@ -48,6 +48,12 @@ export class Roles {
     this.#sql.exec(query, user, collection, id, role, change, joined, earlier);
   }
 
+  /** Deletes a page of the table, and says whether it was empty already. */
+  clearPage(): boolean {
+    const some = 'SELECT user, collection, grp FROM roles LIMIT 1000';
+    return [...this.#sql.exec(`DELETE FROM roles WHERE (user, collection, grp) IN (${some}) RETURNING 1`)].length === 0;
+  }
+
   remove(user: string, { collection, id }: Address): void {
     this.#sql.exec('DELETE FROM roles WHERE user = ? AND collection = ? AND grp = ?', user, collection, id);
   }

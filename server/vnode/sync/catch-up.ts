@@ -22,6 +22,9 @@ import { couldReadThroughout, wholeItems } from './visibility.ts';
 /** About what a folded writer takes, once unfolded. */
 const WRITER_BYTES = 30;
 
+/** Where an answer ends must not tell how large a hidden document is, beyond that it has a base. */
+const hiddenBytes = (row: Row | undefined): number => (row?.tail ? 64 * 1024 : 512);
+
 /** Serves the reads of one frame, within one budget. */
 export class CatchUp {
   readonly #shard: Shard;
@@ -59,14 +62,17 @@ export class CatchUp {
     const first = round.isFirstPage && round.scanRing > 0;
     let position = round.start;
     for (const row of shard.rows.changed(round.lanes())) {
-      if (position > round.start && (this.#sendBytes < rowBytes(row) || this.#readBytes <= 0)) {
+      const need = round.needOf(row);
+      const doc = need && row.live ? shard.documents.docOf(row) : EMPTY;
+      const isShown = shard.policy.canRead(this.#session.actor, row, doc);
+      if (position > round.start && (this.#sendBytes < (isShown ? rowBytes(row) : 1) || this.#readBytes <= 0)) {
         return { ...page, items, cursor: round.midway(position), first, sweep: undefined };
       }
       position = row.change;
-      const need = round.needOf(row);
-      this.#readBytes -= need ? rowBytes(row) : row.state.length + 64;
-      if (need)
-        items.push(...this.#itemsFor(row, need, type, type === COMPARE && !need.after && row.change <= round.horizon));
+      this.#readBytes -= isShown ? rowBytes(row) : hiddenBytes(need && row);
+      if (!need) continue;
+      const isHeld = type === COMPARE && !need.after && row.change <= round.horizon;
+      items.push(...(isShown ? this.#shown(row, doc, need, type, isHeld) : this.#lost(row, doc, need)));
     }
     // The reader may have to fetch some of these, and cannot be sent deltas on them until it has.
     const isOpen = items.some((item) => item.type === KEPT);
@@ -102,9 +108,10 @@ export class CatchUp {
       if (onlyLosses && (actor === ADMIN || !policy.hasReadRule(collection))) continue;
       const row = rows.get({ collection, id });
       const doc = row?.live ? documents.docOf(row) : EMPTY;
-      if (!row || !policy.canRead(actor, row, doc)) items.push({ type: GONE, collection, id });
+      const isShown = !!row && policy.canRead(actor, row, doc);
+      if (!isShown) items.push({ type: GONE, collection, id });
       else if (!onlyLosses) items.push(...this.#whole(row, doc));
-      this.#readBytes -= row ? rowBytes(row) : 0;
+      this.#readBytes -= isShown ? rowBytes(row) : hiddenBytes(row);
     }
     return { type: FETCHED, head: history.head, count, items };
   }
@@ -126,23 +133,24 @@ export class CatchUp {
     return state.protocol === 1 && round.dropped().length > 0 ? new Round(this.#shard, actor, scope, FROM_ZERO) : round;
   }
 
-  #itemsFor(row: Row, need: Need, type: PullType, isHeld: boolean): Item[] {
-    const { policy, documents } = this.#shard;
-    const { actor } = this.#session;
+  #shown(row: Row, doc: Doc, need: Need, type: PullType, isHeld: boolean): Item[] {
     const { collection, id, revision } = row;
-    const doc = row.live ? documents.docOf(row) : EMPTY;
-    if (policy.canRead(actor, row, doc)) {
-      if (!isHeld)
-        return (type !== PULL && need.after > 0 && this.#deltas(row, doc, need.after)) || this.#whole(row, doc);
-      this.#sendBytes -= id.length + 8;
-      return [{ type: KEPT, collection, id, revision: fingerprint(revision, doc) }];
-    }
-    // The reader has to hear of it only if it could hold an earlier version.
+    if (!isHeld)
+      return (type !== PULL && need.after > 0 && this.#deltas(row, doc, need.after)) || this.#whole(row, doc);
+    this.#sendBytes -= id.length + 8;
+    return [{ type: KEPT, collection, id, revision: fingerprint(revision, doc) }];
+  }
+
+  /** The reader has to hear of it only if it could hold an earlier version. */
+  #lost(row: Row, doc: Doc, need: Need): Item[] {
+    const { policy } = this.#shard;
+    const { actor } = this.#session;
+    const { collection, id } = row;
     const couldRead = (role: string): boolean =>
       actor !== ADMIN && row.live && policy.passesReadRule(actor, row, doc, role);
     if (row.change <= need.tombstonesAfter && !need.standing?.earlier.some(couldRead)) return [];
-    this.#sendBytes -= id.length + 8;
     const isOpen = !policy.hasReadRule(collection) && !need.standing;
+    this.#sendBytes -= isOpen ? id.length + 8 : 20;
     return [isOpen ? { type: GONE, collection, id } : { type: HIDDEN, collection, id: digest(id) }];
   }
 
