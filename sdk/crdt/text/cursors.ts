@@ -13,9 +13,13 @@ export function cursorOf(character: Omit<Span, 'length'> | undefined, stick: Sti
   return (stick === 'next' ? '<' : '>') + (character ? character.strand + character.id.toString(36) : '');
 }
 
+const CURSOR = /^([<>])(?:([\w-]{5})([0-9a-z]{1,6}))?$/;
+
+export const isCursor = (value: unknown): value is string => typeof value === 'string' && CURSOR.test(value);
+
 export function resolve(tree: Tree, opening: Opening, path: string, cursor: unknown): number | undefined {
   const [, sign, strand, digits] =
-    (typeof cursor === 'string' && /^([<>])(?:([\w-]{6})([0-9a-z]{1,6}))?$/.exec(cursor)) ||
+    (typeof cursor === 'string' && CURSOR.exec(cursor)) ||
     failAt('invalid_value', path, 'takes a cursor that cursor() has made.');
   if (!strand) return sign === '<' ? tree.length : 0;
   const parts = opening

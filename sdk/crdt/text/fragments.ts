@@ -1,11 +1,11 @@
 /**
  * The entries of a text, by what follows the field's path:
  *
- *   (nothing)                    a string that was stored while the field was a value: the seed
- *   !<strand><id>                a witness: the strand's pages count from this id on
- *   .<strand><page>.<name>       a page: what its author knew of 1,024 ids
- *   <strand>, then <number>      a loose fragment: one edit
- *   @…                           reserved for marks
+ *   (nothing)                       a string that was stored while the field was a value: the seed
+ *   !<strand><id>                   a witness: the strand's pages count from this id on
+ *   .<strand><page>.<n>[.<author>]  a page: what its author knew of 1,024 ids at its nth fold
+ *   <strand>, then <id>[.<n>]       a loose fragment: the edit that inserted this id, or the nth delete before that
+ *   @…                              reserved for marks
  *
  * No path is written twice, since a `put` also replaces what another tab has written there. Numbers are in base 36.
  *
@@ -15,7 +15,7 @@
 
 import { digest } from '../../base/hash.ts';
 import { type Entries, type Entry, seek, winner } from '../document.ts';
-import { decodeRuns, deletion, lay, type Run, START, STRAND_LENGTH } from './runs.ts';
+import { decodeRuns, deletion, lay, PAGE, type Run, START, STRAND_LENGTH } from './runs.ts';
 
 export const WITNESS_MARK = '!';
 export const PAGE_MARK = '.';
@@ -29,7 +29,7 @@ export function entriesOf(entries: Entries, path: string): Entry[] {
 }
 
 export const isWitness = (item: Entry, path: string): boolean => item.path[path.length] === WITNESS_MARK;
-export const isPage = (item: Entry, path: string): boolean => item.path[path.length] === PAGE_MARK;
+export const isPage = (item: Pick<Entry, 'path'>, path: string): boolean => item.path[path.length] === PAGE_MARK;
 export const isLoose = (item: Entry, path: string): boolean => item.path[path.length + STRAND_LENGTH] === '\0';
 
 export function strandOf(item: Entry, path: string): string {
@@ -39,7 +39,13 @@ export function strandOf(item: Entry, path: string): string {
 
 /** The `pageKey` of a page's entry. */
 export function keyOf(item: Entry, path: string): string {
-  return item.path.slice(path.length + 1, item.path.lastIndexOf(PAGE_MARK));
+  return item.path.slice(path.length + 1, item.path.indexOf(PAGE_MARK, path.length + 1));
+}
+
+/** The id that an entry's path names. */
+export function idOf(item: Pick<Entry, 'path'>, path: string): number {
+  const number = Number.parseInt(item.path.slice(path.length + 1 + STRAND_LENGTH), 36) || 0;
+  return isPage(item, path) ? number * PAGE : number;
 }
 
 export function floorsOf(held: Entries, path: string): Floors {
@@ -47,7 +53,7 @@ export function floorsOf(held: Entries, path: string): Floors {
   for (const item of held) {
     if (!isWitness(item, path)) continue;
     const strand = strandOf(item, path);
-    const id = Number.parseInt(item.path.slice(path.length + 1 + STRAND_LENGTH), 36) || 0;
+    const id = idOf(item, path);
     floors.set(strand, Math.min(id, floors.get(strand) ?? id));
   }
   return floors;
@@ -61,7 +67,7 @@ export function runsOf(fragments: Entries, path: string, floors?: Floors): Run[]
     if (typeof item.value !== 'string' || !(isCopy || isLoose(item, path))) continue;
     const strand = strandOf(item, path);
     const floor = isCopy && floors ? (floors.get(strand) ?? Infinity) : 0;
-    for (const found of decodeRuns(item.value, strand) ?? []) {
+    for (const found of decodeRuns(item.value, strand, idOf(item, path)) ?? []) {
       runs.push(found);
       if (found.id < floor) runs.push(deletion(found.strand, found.id, Math.min(found.length, floor - found.id)));
     }

@@ -4,13 +4,19 @@ import type { Edit } from '../edit.ts';
 import { endOf, type Span, STRAND_LENGTH } from './runs.ts';
 import type { TextState } from './state.ts';
 
+export const FEWEST_LOOSE = 32;
+
 /** Its counters never go back, not even after a write that threw or was refused, so no id or path is used twice. */
 export interface Strand {
   readonly name: string;
   nextId: number;
-  edits: number;
+  /** Edits since the last insert. */
+  deletes: number;
+  folds: number;
   /** Edits since the last fold. */
   loose: number;
+  /** How many of those are due for the next. */
+  foldAt: number;
 }
 
 /** Deleted characters that an undo has typed again. */
@@ -40,7 +46,7 @@ export class Opening {
       const name = edit.author.token(STRAND_LENGTH);
       // An import draws the same tokens each time.
       if (floors.has(name) || tree.strands.has(name)) continue;
-      strand = { name, nextId: 0, edits: 0, loose: 0 };
+      strand = { name, nextId: 0, deletes: 0, folds: 0, loose: 0, foldAt: FEWEST_LOOSE };
       // Most documents are created and never edited, and then should cost no memory here.
       if (edit.existed || edit.author.alone) this.#strands.set(name, strand);
     }
@@ -53,14 +59,16 @@ export class Opening {
     if (!this.#moves.get(strand)?.push(move)) this.#moves.set(strand, [move]);
   }
 
-  /** The span, and all that undo has put in its place since. */
-  follow(span: Span): Span[] {
-    const spans = [span];
+  /** The span, and all that undo has put in its place since, each with where in the span it starts. */
+  follow({ strand, id, length }: Span): (Span & { readonly offset: number })[] {
+    const spans = [{ strand, id, length, offset: 0 }];
     for (const from of spans) {
       for (const move of this.#moves.get(from.strand) ?? []) {
-        const id = Math.max(from.id, move.id);
-        const length = Math.min(endOf(from), endOf(move)) - id;
-        if (length > 0) spans.push({ strand: move.to.strand, id: move.to.id + id - move.id, length });
+        const { to } = move;
+        const start = Math.max(from.id, move.id);
+        const length = Math.min(endOf(from), endOf(move)) - start;
+        const offset = from.offset + start - from.id;
+        if (length > 0) spans.push({ strand: to.strand, id: to.id + start - move.id, length, offset });
       }
     }
     return spans;

@@ -4,7 +4,7 @@ import type { Entries } from '../document.ts';
 import type { Edit } from '../edit.ts';
 import { difference, entriesOf, floorsOf, isPage, keyOf, runsOf, seedOf } from './fragments.ts';
 import { join } from './join.ts';
-import { deletion, pageKey, type Run } from './runs.ts';
+import { deletion, endOf, pageKey, after as placeAfter, type Run, type Span } from './runs.ts';
 import { TextState } from './state.ts';
 import { Writing } from './writing.ts';
 
@@ -26,22 +26,24 @@ export function revertText(edit: Edit, path: string, before: Entries, after: Ent
     const runs = runsOf(near, path, floorsOf(held, path)).concat(seedOf(held, path));
     return join(runs.filter((item) => keys.has(pageKey(item.strand, item.id))));
   }) as [Run[], Run[]];
-  for (const span of only(became, was).flatMap((item) => opening.follow(item))) {
-    for (const part of tree.parts(span)) if (part.piece.text) writing.delete(part);
-  }
+  for (const span of only(became, was)) writing.deleteWherever(span);
   // A fold leaves some entries, so here the write removed the whole text, tombstones and all.
   if (removed.length === old.length) {
     const lost = new TextState(old, path).tree;
-    let [place, offset] = [tree.placeBefore(tree.locate(0)?.[0], 0), 0];
-    for (const span of lost.spans()) {
-      place = writing.insert(place, lost.text.slice(offset, offset + span.length), span);
-      offset += span.length;
+    let place = writing.placeAt(0);
+    // Older steps need the tombstones too.
+    for (let piece = lost.neighbour(lost.root, 1); piece; piece = lost.neighbour(piece, 1)) {
+      const last = writing.insert(place, piece.text, piece).at(-1) as Span;
+      place = placeAfter(last.strand, endOf(last) - 1);
     }
   } else {
     for (const item of only(was, became)) {
-      for (const part of tree.parts(item)) {
-        const text = item.text.slice(part.id - item.id, part.id - item.id + part.length);
-        if (!part.piece.text) writing.insert(tree.placeBefore(part.piece, part.id - part.piece.id), text, part);
+      for (const span of opening.follow(item)) {
+        for (const part of tree.parts(span)) {
+          const from = span.offset + part.id - span.id;
+          const text = item.text.slice(from, from + part.length);
+          if (!part.piece.text) writing.insert(tree.placeBefore(part.piece, part.id - part.piece.id), text, part);
+        }
       }
     }
   }

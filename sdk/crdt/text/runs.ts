@@ -7,7 +7,7 @@
 
 /** The ids of a page. No run leaves its page, so the work that a fragment causes is bounded by its length. */
 export const PAGE = 1024;
-export const STRAND_LENGTH = 6;
+export const STRAND_LENGTH = 5;
 const MAX_ID = 2 ** 30;
 
 /** Ids that follow each other. */
@@ -84,25 +84,34 @@ function digits(value: number): string {
   return text + String.fromCharCode(value);
 }
 
-/** `strand` is the one that the fragment's path names. */
-export function encodeRuns(runs: readonly Run[], strand: string): string {
+const unsigned = (value: number): number => (value < 0 ? -2 * value - 1 : 2 * value);
+const signed = (value: number): number => (value % 2 ? -(value + 1) / 2 : value / 2);
+
+/**
+ * `strand` and `next` are the id that the fragment's path names. A parent is given by its distance from the run
+ * (odd), or from the last parent that was not (2 modulo 4), or in full.
+ */
+export function encodeRuns(runs: readonly Run[], strand: string, next: number): string {
   const parents = [''];
+  let far = START;
   let text = '';
-  let next = 0;
   for (const item of runs) {
     const { id, parent, at } = item;
     if (item.strand !== strand) text += digits(id * 16 + 8 + JUMP) + item.strand;
-    else if (id !== next) text += digits(id * 16 + JUMP);
+    else if (id !== next) text += digits(unsigned(id - next) * 16 + JUMP);
     strand = item.strand;
     next = endOf(item);
     const side = continues(item, strand, id) ? 0 : item.side;
     text += digits((item.length - 1) * 8 + side * 2 + (item.text ? 0 : 1));
     if (side === RIGHT || side === LEFT) {
-      if (parent === strand && at < id) text += digits((id - at) * 2 - 1);
+      const near = parent === strand && at < id ? (id - at) * 2 - 1 : Infinity;
+      const link = Math.min(near, parent === far.parent ? unsigned(at - far.at) * 4 + 2 : Infinity);
+      if (link < Infinity) text += digits(link);
       else {
         const known = parents.indexOf(parent);
-        text += (known < 0 ? digits(parents.push(parent) * 2 - 2) + parent : digits(known * 2)) + digits(at);
+        text += (known < 0 ? digits(parents.push(parent) * 4 - 4) + parent : digits(known * 4)) + digits(at);
       }
+      if (near > 63) far = item;
     }
     // Only a hand-made fragment can have deleted half a pair.
     text += item.text.toWellFormed();
@@ -111,11 +120,11 @@ export function encodeRuns(runs: readonly Run[], strand: string): string {
 }
 
 /** Undefined if the fragment is malformed. */
-export function decodeRuns(fragment: string, strand: string): Run[] | undefined {
+export function decodeRuns(fragment: string, strand: string, id: number): Run[] | undefined {
   const runs: Run[] = [];
   const parents = [''];
   let offset = 0;
-  let id = 0;
+  let far = START;
   const number = (): number => {
     for (let value = 0, scale = 1; scale <= MAX_ID; scale *= 64) {
       const unit = fragment.charCodeAt(offset++);
@@ -132,7 +141,7 @@ export function decodeRuns(fragment: string, strand: string): Run[] | undefined 
   while (offset < fragment.length) {
     const head = number();
     if (head % 8 === JUMP) {
-      id = Math.floor(head / 16);
+      id = head & 8 ? Math.floor(head / 16) : id + signed(Math.floor(head / 16));
       if (head & 8) strand = take(STRAND_LENGTH);
       continue;
     }
@@ -143,13 +152,15 @@ export function decodeRuns(fragment: string, strand: string): Run[] | undefined 
     if (side === RIGHT || side === LEFT) {
       const link = number();
       if (link % 2) at = id - (link + 1) / 2;
+      else if (link % 4) [parent, at] = [far.parent, far.at + signed((link - 2) / 4)];
       else {
-        parent = parents[link / 2] ?? take(STRAND_LENGTH);
-        if (link / 2 >= parents.length) parents.push(parent);
+        parent = parents[link / 4] ?? take(STRAND_LENGTH);
+        if (link / 4 >= parents.length) parents.push(parent);
         at = number();
       }
+      if (parent !== strand || at >= id || id - at > 32) far = after(parent, at);
     }
-    if ((id % PAGE) + length > PAGE || id >= MAX_ID || at < 0 || at >= MAX_ID) return undefined;
+    if ((id % PAGE) + length > PAGE || !(id >= 0 && id < MAX_ID) || at < 0 || at >= MAX_ID) return undefined;
     if (!parent && (at > 0 || side === LEFT)) return undefined;
     runs.push({ strand, id, length, text: head & 1 ? '' : take(length), side: side || RIGHT, parent, at });
     id += length;

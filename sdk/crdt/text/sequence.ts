@@ -23,6 +23,18 @@ interface Block {
   text: string | undefined;
 }
 
+/** The pieces then share the result. A string that has grown by keystrokes takes 32 bytes for each. */
+function flatten(pieces: readonly Piece[]): string {
+  const text = pieces.map((piece) => piece.text).join('');
+  let offset = 0;
+  for (const piece of pieces) {
+    const start = offset;
+    offset += piece.text.length;
+    piece.text = text.slice(start, offset);
+  }
+  return text;
+}
+
 export class Sequence {
   length = 0;
   readonly root: Piece;
@@ -49,7 +61,7 @@ export class Sequence {
     if (this.#text === undefined) {
       let text = '';
       for (const block of this.#blocks) {
-        block.text ??= block.pieces.map((piece) => piece.text).join('');
+        block.text ??= flatten(block.pieces);
         text += block.text;
       }
       // Only a hand-made fragment can have parted a pair.
@@ -119,12 +131,11 @@ export class Sequence {
     return offset;
   }
 
-  /** The piece before this one, or the last of all. */
-  before(piece: Piece | undefined): Piece {
-    const blocks = this.#blocks;
-    const index = piece ? piece.block.pieces.indexOf(piece) : 0;
-    if (piece && index > 0) return piece.block.pieces[index - 1] as Piece;
-    return (blocks.at(piece ? blocks.indexOf(piece.block) - 1 : -1) as Block).pieces.at(-1) as Piece;
+  /** The piece before (-1) or after (1) this one. */
+  neighbour(piece: Piece, step: -1 | 1): Piece | undefined {
+    const { block } = piece;
+    const near = block.pieces[block.pieces.indexOf(piece) + step];
+    return near ?? this.#blocks[this.#blocks.indexOf(block) + step]?.pieces.at(step < 0 ? -1 : 0);
   }
 
   /** The ids of the characters that show from one offset up to another. */

@@ -1,9 +1,10 @@
 /** The tree of one text, kept beside its entries and brought up to date from their difference. */
 
-import type { Entries, Entry } from '../document.ts';
+import { type Entries, type Entry, seek } from '../document.ts';
 import { equal } from '../values.ts';
 import { difference, entriesOf, type Floors, floorsOf, isWitness, runsOf, seedOf } from './fragments.ts';
 import { join } from './join.ts';
+import type { Run } from './runs.ts';
 import { Tree } from './tree.ts';
 
 /** A text that is only read, and is smaller than this, is not worth the memory of a tree. */
@@ -30,9 +31,7 @@ export class TextState {
   }
 
   read(held: Entries): string {
-    const isSame = ([old]: readonly [Entries, string]): boolean =>
-      old.length === held.length && old.every((item, index) => item === held[index]);
-    const known = this.#readings.find(isSame);
+    const known = this.#readings.find(([old]) => old.length === held.length && isAt(old, held, 0));
     if (known) return known[1];
     const { text } = this.update(held).tree;
     this.#readings = [...this.#readings.slice(-1), [held, text]];
@@ -50,6 +49,15 @@ export class TextState {
       this.tree = this.#build();
     }
     return this;
+  }
+
+  /** Takes in the writer's own runs directly, which spares decoding them and checking its folds. */
+  wrote(entries: Entries, strand: string, runs: Run[]): void {
+    const { path, tree } = this;
+    if (!tree.isSound || this.floors.get(strand) !== 0) return;
+    this.held = entriesOf(entries, path);
+    tree.absorb(join(runs));
+    if (!tree.isSound) this.tree = this.#build();
   }
 
   #build(): Tree {
@@ -82,6 +90,11 @@ function seedStamps(held: Entries, path: string): string {
   return stamps;
 }
 
+function isAt(held: Entries, entries: Entries, start: number): boolean {
+  for (let index = 0; index < held.length; index++) if (held[index] !== entries[start + index]) return false;
+  return true;
+}
+
 function cached(held: Entries): TextState | undefined {
   for (const item of held) {
     const state = states.get(item);
@@ -97,6 +110,15 @@ function keep([first]: Entries, state: TextState): TextState {
 
 /** For editing. It is good until another version of the same text is asked for. */
 export function stateOf(entries: Entries, path: string): TextState {
+  const start = seek(entries, path);
+  const known = start < entries.length ? states.get(entries[start] as Entry) : undefined;
+  if (
+    known?.path === path &&
+    isAt(known.held, entries, start) &&
+    !entries[start + known.held.length]?.path.startsWith(path)
+  ) {
+    return known;
+  }
   const held = entriesOf(entries, path);
   return cached(held)?.update(held) ?? keep(held, new TextState(held, path));
 }

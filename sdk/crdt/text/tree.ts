@@ -1,6 +1,7 @@
 /**
  * The order of a text: Fugue's tree (Weidner and Kleppmann, "The Art of the Fugue"), with a node for each run.
- * A node reads as its left children, itself and its right children. Of siblings, the greater id is nearer the parent.
+ * A node reads as its left children, itself and its right children. Of siblings, the one that continues its
+ * parent's run is nearest to it, and then the greater id.
  */
 
 import { bisect } from '../document.ts';
@@ -42,6 +43,13 @@ function outermost(piece: Piece, side: 'left' | 'right'): Piece {
   return piece;
 }
 
+/** If the stack ends in a cycle from `first` on, puts the least id on top, where it is the one to lose its parent. */
+function untangle(stack: Run[], first: Run): void {
+  const cycle = stack.splice(stack.indexOf(first) >>> 0);
+  const least = cycle.indexOf(cycle.toSorted(byId)[0] as Run) + 1;
+  for (const item of cycle.slice(least).concat(cycle.slice(0, least))) stack.push(item);
+}
+
 export class Tree extends Sequence {
   /** False once the result may depend on the order in which runs came. Only a new tree is right then. */
   isSound = true;
@@ -68,11 +76,26 @@ export class Tree extends Sequence {
     });
   }
 
-  /** Where new text hangs to come straight before a character, or without one at the very end. */
-  placeBefore(piece: Piece | undefined, offset: number): Place {
-    const previous = offset > 0 ? undefined : this.before(piece);
-    if (piece && (!previous || previous.right)) return { side: LEFT, parent: piece.strand, at: piece.id + offset };
-    return after((previous as Piece).strand, endOf(previous as Piece) - 1);
+  /** Where new text hangs to come straight before a character. */
+  placeBefore(piece: Piece, offset: number): Place {
+    const previous = offset > 0 ? undefined : this.neighbour(piece, -1);
+    if (!previous || previous.right) return { side: LEFT, parent: piece.strand, at: piece.id + offset };
+    return after(previous.strand, endOf(previous) - 1);
+  }
+
+  /**
+   * Where new text hangs to show at an offset. It goes before deleted text, which it may be replacing, and so before
+   * what others have typed after that. But past a backspace it continues its own run, which has come to `nextId`.
+   */
+  placeAt(index: number, strand: string, nextId: number): Place {
+    let [piece, offset] = (index > 0 && this.locate(index - 1)) || [this.root, 0];
+    if (++offset < piece.length) return this.placeBefore(piece, offset);
+    const next = piece.right && (this.neighbour(piece, 1) as Piece);
+    if (next) {
+      if (next.text || next.right || next.strand !== strand || endOf(next) !== nextId) return this.placeBefore(next, 0);
+      piece = next;
+    }
+    return after(piece.strand, endOf(piece) - 1);
   }
 
   /** Takes in the result of a `join`, parents first. */
@@ -87,6 +110,7 @@ export class Tree extends Sequence {
         if (side === NOWHERE || runs.length === 1 || this.find(parent, at)) break;
         index = bisect(runs, (other) => (other.strand === parent ? endOf(other) <= at : other.strand < parent));
         if (runs[index]?.strand !== parent || (runs[index] as Run).id > at) break;
+        if (begun[index]) untangle(stack, runs[index] as Run);
       }
       while (stack.length > 0) this.#add(stack.pop() as Run);
     }
@@ -153,13 +177,13 @@ export class Tree extends Sequence {
     }
     const piece = this.#create(page, strand, id, length);
     const side = isLeft ? 'left' : 'right';
+    const isNearer = (other: Piece): boolean =>
+      continues(place, other.strand, other.id) || (!continues(place, strand, id) && byId(other, piece) > 0);
     let nearer: Piece | undefined;
-    for (
-      piece.sibling = parent[side];
-      piece.sibling && byId(piece.sibling, piece) > 0;
-      piece.sibling = nearer.sibling
-    ) {
+    piece.sibling = parent[side];
+    while (piece.sibling && (parent === this.#lost ? byId(piece.sibling, piece) > 0 : isNearer(piece.sibling))) {
       nearer = piece.sibling;
+      piece.sibling = nearer.sibling;
     }
     const inner = nearer ?? (parent === this.#lost ? this.root : undefined);
     this.insert(piece, inner ? outermost(inner, side) : parent, isLeft ? 0 : 1);

@@ -6,10 +6,10 @@ import type { Entries } from '../document.ts';
 import type { Edit } from '../edit.ts';
 import { END, failAt } from '../path.ts';
 import { atomBytes } from '../size.ts';
-import { FOLD_EDITS, fold, leftovers } from './fold.ts';
+import { fold, leftovers } from './fold.ts';
 import { WITNESS_MARK } from './fragments.ts';
 import { type Opening, openingOf, type Strand } from './opening.ts';
-import { after, deletion, encodeRuns, endOf, lay, PAGE, type Place, type Run, type Span } from './runs.ts';
+import { deletion, encodeRuns, endOf, lay, PAGE, type Place, type Run, type Span } from './runs.ts';
 import { stateOf, type TextState } from './state.ts';
 import type { Tree } from './tree.ts';
 
@@ -36,6 +36,7 @@ export class Writing {
   readonly #state: TextState;
   readonly #runs: Run[] = [];
   #strand: Strand | undefined;
+  #firstId: number | undefined;
   #inserted = 0;
   #deleted = 0;
 
@@ -46,19 +47,29 @@ export class Writing {
     this.opening = openingOf(edit, this.#state);
   }
 
-  /** Returns the place that follows the new text. `formerly` is what an undo types again. */
-  insert(place: Place, text: string, formerly?: Span): Place {
+  /** Returns the new text's ids. `formerly` is what an undo types again, and with no text its tombstones. */
+  insert(place: Place, text: string, formerly?: Span): readonly Span[] {
     const strand = this.#ownStrand();
     if (text.length > MAX_DOCUMENT_BYTES && !this.#edit.author.alone) this.#refuse();
+    const runs = lay(strand.name, strand.nextId, text || ' '.repeat(formerly?.length ?? 0), place);
     let id = formerly?.id ?? 0;
-    for (const item of lay(strand.name, strand.nextId, text, place)) {
-      this.#runs.push(item);
+    for (const item of runs) {
+      this.#runs.push(text ? item : { ...item, text });
+      this.#firstId ??= item.id;
       strand.nextId = endOf(item);
+      strand.deletes = 0;
       if (formerly) this.opening.moved({ strand: formerly.strand, id, length: item.length }, item);
       id += item.length;
     }
     this.#inserted += text.length;
-    return after(strand.name, strand.nextId - 1);
+    return runs;
+  }
+
+  /** Deletes what still shows of a span, or of what undo has put in its place. */
+  deleteWherever(span: Span): void {
+    for (const part of this.opening.follow(span).flatMap((found) => this.tree.parts(found))) {
+      if (part.piece.text) this.delete(part);
+    }
   }
 
   delete({ strand, id, length }: Span): void {
@@ -66,13 +77,14 @@ export class Writing {
     this.#deleted += length;
   }
 
-  /** New text goes after any deleted text, so that typing on after a backspace continues the run. */
+  placeAt(index: number): Place {
+    const { name, nextId } = this.#ownStrand();
+    return this.tree.placeAt(index, name, nextId);
+  }
+
   splice(index: number, count: number, text: string): void {
-    const { tree } = this;
-    if (count > 0) for (const span of tree.spans(index, index + count)) this.delete(span);
-    if (!text) return;
-    const found = tree.locate(index + count);
-    this.insert(tree.placeBefore(found?.[0], found?.[1] ?? 0), text);
+    if (count > 0) for (const span of this.tree.spans(index, index + count)) this.delete(span);
+    if (text) this.insert(this.placeAt(index), text);
   }
 
   /** With `always`, it leaves an entry even for an empty text, which a map needs to have the key. */
@@ -89,10 +101,20 @@ export class Writing {
     if (state.floors.get(strand.name) !== 0) edit.put(`${state.path}${WITNESS_MARK}${strand.name}0${END}`, true);
     if (runs.length === 0) return;
     const others = strand.loose % 32 ? [] : leftovers(edit, state, strand);
-    const isDue = ++strand.loose >= FOLD_EDITS || others.length > 0 || this.#inserted + this.#deleted > PAGE;
-    let path = state.path + strand.name + END + (++strand.edits).toString(36) + END;
+    const isDue =
+      ++strand.loose >= strand.foldAt ||
+      others.length > 0 ||
+      runs.length > PAGE / 8 ||
+      this.#inserted + this.#deleted > PAGE;
+    let path: string;
     if (isDue || (this.#deleted > 0 && bytes > FULL_BYTES - 8 * PAGE)) path = fold(edit, state, strand, runs, others);
-    else edit.put(path, encodeRuns(runs, strand.name));
+    else {
+      const id = this.#firstId ?? strand.nextId;
+      path =
+        state.path + strand.name + END + id.toString(36) + (id < strand.nextId ? END : `.${strand.deletes++}${END}`);
+      edit.put(path, encodeRuns(runs, strand.name, id));
+    }
+    state.wrote(edit.entries, strand.name, runs);
     const { note, notes } = this.opening;
     if (note && notes.set(path, note).size > MAX_NOTES) notes.delete(notes.keys().next().value as string);
   }

@@ -3,22 +3,23 @@
 import { CLEAR, type Op, PUT } from '../../../sdk/crdt/apply.ts';
 import { type Entries, winner } from '../../../sdk/crdt/document.ts';
 import { failAt } from '../../../sdk/crdt/path.ts';
-import { entriesOf } from '../../../sdk/crdt/text/fragments.ts';
+import { entriesOf, idOf } from '../../../sdk/crdt/text/fragments.ts';
 import { decodeRuns, encodeRuns, pageKey, type Run } from '../../../sdk/crdt/text/runs.ts';
 import { toAtom } from '../../../sdk/crdt/values.ts';
 
-const STRAND = '[\\w-]{6}';
+const STRAND = '[\\w-]{5}';
 const NUMBER = '(?:0|[1-9a-z][0-9a-z]{0,7})';
 const IS_STRAND = new RegExp(`^${STRAND}$`);
 const WITNESS = new RegExp(`^!${STRAND}(${NUMBER})\0$`);
-const PAGE = new RegExp(`^\\.((${STRAND})${NUMBER})\\.${STRAND}${NUMBER}\0$`);
-const LOOSE = new RegExp(`^(${STRAND})\0(${NUMBER}\0)?$`);
+const PAGE = new RegExp(`^\\.((${STRAND})${NUMBER})\\.${NUMBER}(?:\\.${STRAND})?\0$`);
+const LOOSE = new RegExp(`^(${STRAND})\0(${NUMBER}(?:\\.${NUMBER})?\0)?$`);
 
 /** Its runs, if the value is a fragment and is spelled as the SDK would. */
-function openFragment(op: Op, strand: string): Run[] | undefined {
-  const runs = typeof op.value === 'string' ? decodeRuns(op.value, strand) : undefined;
+function openFragment(path: string, op: Op, strand: string): Run[] | undefined {
+  const id = idOf(op, path);
+  const runs = typeof op.value === 'string' ? decodeRuns(op.value, strand, id) : undefined;
   const isNamed = (item: Run): boolean => IS_STRAND.test(item.strand) && (!item.parent || IS_STRAND.test(item.parent));
-  return runs?.length && runs.every(isNamed) && encodeRuns(runs, strand) === op.value ? runs : undefined;
+  return runs?.length && runs.every(isNamed) && encodeRuns(runs, strand, id) === op.value ? runs : undefined;
 }
 
 /** An app from before the field was text may go on writing it as a value, until somebody has edited the text. */
@@ -38,11 +39,11 @@ export function admitText(path: string, op: Op, entries: Entries): boolean {
   if (!rest) return admitSeed(path, op, entries);
   const isPut = op.kind === PUT;
   const [, writer, number] = LOOSE.exec(rest) ?? [];
-  if (writer) return isPut ? !!number && !!openFragment(op, writer) : op.kind === CLEAR;
+  if (writer) return isPut ? !!number && !!openFragment(path, op, writer) : op.kind === CLEAR;
   const [, key, strand] = PAGE.exec(rest) ?? [];
   if (strand) {
     const isWithin = (item: Run): boolean => item.strand === strand && pageKey(strand, item.id) === key;
-    return isPut ? !!openFragment(op, strand)?.every(isWithin) : op.kind === CLEAR;
+    return isPut ? !!openFragment(path, op, strand)?.every(isWithin) : op.kind === CLEAR;
   }
   const [, floor] = WITNESS.exec(rest) ?? [];
   return !!floor && (isPut ? op.value === true : op.kind === CLEAR && floor !== '0');
