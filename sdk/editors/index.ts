@@ -1,0 +1,2 @@
+export type { EditorOptions, TextPath } from './link.ts';
+export { bindTextarea } from './textarea.ts';
