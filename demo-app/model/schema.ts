@@ -25,6 +25,7 @@ export const schema = defineSchema({
   // A card's id has no slash, so each card is its own group and a board's cards spread over the vnodes.
   cards: collection({
     title: t.value(''),
+    description: t.text(),
     place: t.value<Place>({ column: 'todo', position: 'a0' }),
     votes: t.counter(),
     tags: t.set<string>(),
@@ -43,6 +44,7 @@ export type Board = DocumentOf<typeof schema, 'boards'>;
 /** The one document in `boards`. */
 export const BOARD_ID = 'board';
 export const PRESENCE_TOPIC = 'here';
+export const CARETS_TOPIC = 'carets';
 
 /** 128 random bits. Knowing a board's space is what admits a visitor, so it must not be guessable. */
 export const BOARD_SPACE = /^board-[0-9a-f]{32}$/;
@@ -50,6 +52,7 @@ export const BOARD_SPACE = /^board-[0-9a-f]{32}$/;
 /** The page keeps to these, and the Worker's rules enforce them. Lengths are in UTF-16 code units. */
 export const LIMITS = {
   titleLength: 140,
+  descriptionLength: 5000,
   nameLength: 24,
   positionLength: 200,
   tags: 8,

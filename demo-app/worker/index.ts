@@ -1,14 +1,14 @@
 /** The demo's Worker. It has no accounts: whoever has a board's link may edit that board, within the rules. */
 
 import { createServer, pipeline } from 'ringsync/server';
-import { BOARD_SPACE, PRESENCE_TOPIC, schema } from '../model/schema.ts';
+import { BOARD_SPACE, CARETS_TOPIC, PRESENCE_TOPIC, schema } from '../model/schema.ts';
 import { rules } from './rules.ts';
 
 export const { app, Vnode, Ring } = createServer({
   schema,
   auth: ({ space }) => (BOARD_SPACE.test(space) ? { id: 'visitor' } : null),
   rules,
-  topics: ({ topic }) => topic === PRESENCE_TOPIC || `A board has one topic, "${PRESENCE_TOPIC}".`,
+  topics: ({ topic }) => topic === PRESENCE_TOPIC || topic === CARETS_TOPIC || 'A board has no such topic.',
   // No other site's pages may use this server.
   origins: [],
   pipelines: {

@@ -29,6 +29,8 @@ function checkCard(card: Card): true | string {
   const seated = Object.entries(card.seated);
   if (!ID.test(card.id)) return 'That is not the id of a card.';
   if (!isTitle(card.title)) return `A title has at most ${LIMITS.titleLength} characters.`;
+  // Twice what the page allows, since people who each keep to that can pass it together.
+  if (card.description.length > 2 * LIMITS.descriptionLength) return 'The description is too long.';
   if (!isPlace(card.place)) return 'That is not a place on the board.';
   if (card.votes < 0 || card.votes > LIMITS.votes) return `A card has from 0 to ${LIMITS.votes} votes.`;
   if (card.tags.length > LIMITS.tags || !card.tags.every(isName)) {

@@ -5,6 +5,7 @@ import { placeLast } from './order.ts';
 interface Sample {
   readonly column: ColumnId;
   readonly title: string;
+  readonly description?: string;
   readonly tags: readonly string[];
   readonly votes: number;
   readonly checklist?: readonly { text: string; done: boolean }[];
@@ -15,7 +16,13 @@ interface Sample {
 const SAMPLES: readonly Sample[] = [
   { column: 'todo', title: 'Switch the network off and keep working', tags: ['try it'], votes: 5 },
   { column: 'todo', title: 'Launch dinner: open the card to take a seat', tags: ['team'], votes: 8, seats: 3 },
-  { column: 'todo', title: 'Write the announcement', tags: ['launch', 'writing'], votes: 2 },
+  {
+    column: 'todo',
+    title: 'Write the announcement',
+    description: 'Open this card on two devices and type here on both, online or not. No word is lost.',
+    tags: ['launch', 'writing'],
+    votes: 2,
+  },
   {
     column: 'doing',
     title: 'Redesign the sign-up page',

@@ -9,6 +9,7 @@ import { Adder, Editable } from '../fields.tsx';
 import { hueOf } from '../hue.ts';
 import { Icon, IconButton } from '../Icon.tsx';
 import { Checklist } from './Checklist.tsx';
+import { Description } from './Description.tsx';
 import { Seats } from './Seats.tsx';
 
 export function CardSheet({ card, names, onClose }: { card: Card; names: ColumnNames; onClose(): void }): ReactNode {
@@ -33,7 +34,7 @@ export function CardSheet({ card, names, onClose }: { card: Card; names: ColumnN
         aria-label={card.title || 'Untitled'}
         tabIndex={-1}
         ref={sheet}
-        onKeyDown={(event) => event.key === 'Escape' && onClose()}
+        onKeyDown={(event) => event.key === 'Escape' && !event.nativeEvent.isComposing && onClose()}
       >
         <div className="sheet-top">
           <Editable wraps label="Card title" value={card.title} maxLength={LIMITS.titleLength} onCommit={retitle} />
@@ -66,6 +67,8 @@ export function CardSheet({ card, names, onClose }: { card: Card; names: ColumnN
             onClick={() => change(id, (draft) => draft.votes.decrement())}
           />
         </div>
+
+        <Description id={id} />
 
         <h3>Tags</h3>
         <div className="row">

@@ -10,7 +10,8 @@ export function useUndoKeys({ db, slot, attempt }: DeviceInUse, view: RefObject<
     };
     const press = (event: KeyboardEvent): void => {
       const isActive = lastUsed?.isConnected ? lastUsed === view.current : slot === 'A';
-      if (!isActive || !(event.ctrlKey || event.metaKey) || event.key.toLowerCase() !== 'z') return;
+      if (!isActive || event.defaultPrevented || !(event.ctrlKey || event.metaKey) || event.key.toLowerCase() !== 'z')
+        return;
       if ((event.target as Element).matches('.editable, .adder input:not(:placeholder-shown)')) return;
       event.preventDefault();
       attempt(() => (event.shiftKey ? db.redo() : db.undo()));
