@@ -1,4 +1,4 @@
-/** `npm run bench -- [filter] [--only ringsync,yjs] [--samples 5] [--write]` */
+/** `npm run bench -- [filter] [--only ringsync,yjs] [--samples 5] [--traces <folder>] [--write]` */
 
 import { execFile } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
@@ -8,12 +8,19 @@ import { createTestHarness } from 'wrangler';
 import { workerConfig } from '../support/server/workerd.ts';
 import { quantile } from './data.ts';
 import { cell, chart, tables } from './report.ts';
-import { BENCHMARKS, SYSTEMS } from './rows.ts';
+import { BENCHMARKS as GENERAL, SYSTEMS } from './rows.ts';
+import { textBenchmarks } from './text/rows.ts';
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
-  options: { only: { type: 'string' }, samples: { type: 'string', default: '5' }, write: { type: 'boolean' } },
+  options: {
+    only: { type: 'string' },
+    samples: { type: 'string', default: '5' },
+    traces: { type: 'string' },
+    write: { type: 'boolean' },
+  },
 });
+const BENCHMARKS = [...GENERAL, ...textBenchmarks(flags.traces)];
 const filter = new RegExp(positionals.join('|'));
 const systems = flags.only?.split(',') ?? SYSTEMS;
 const PEER_LIMIT_SECONDS = 60;
