@@ -50,7 +50,7 @@ test('a backup runs by itself during writes, resumes after a crash, and restores
   const ann = await openClient({ ...source.at, schema, user: 'ann', follow: [{ group: 'p' }, { group: 'tally' }] });
   ann.collection('projects').put('p', { name: 'Secret', members: { ann: 'owner', bob: 'viewer', eve: 'viewer' } });
   ann.collection('issues').put('p/1', { title: 'Members only' });
-  ann.collection('projects').update('p', (project) => project.members.delete('eve'));
+  ann.collection('projects').update('p', (project) => project.members.remove('eve'));
   ann.collection('cards').put('tally', { votes: 5 });
   await source.call('DELETE', '/docs/cards/c7');
   await ann.synced();
@@ -59,10 +59,11 @@ test('a backup runs by itself during writes, resumes after a crash, and restores
   const writing = (async () => {
     for (; isWriting; votes++) await ann.collection('cards').update('tally', (card) => card.votes.increment()).synced;
   })();
+  await expect.poll(() => votes).toBeGreaterThan(10);
   const votesBefore = votes;
-  await often.faults(source.space, { holdPut: '.json', crashAfterPut: '000002.jsonl' });
-  await often.faults(source.space, { holdPut: null });
+  await often.faults(source.space, { holdPut: null, crashAfterPut: '000002.jsonl' });
   await expect.poll(source.listing, slowly).toSatisfy(({ backups }) => backups[0]?.documents > 400);
+  // No later one is completed meanwhile, which would push this one out.
   await often.faults(source.space, { holdPut: '.json' });
   isWriting = false;
   await writing;
