@@ -7,7 +7,9 @@ import { addBackupCommands } from './backup.ts';
 import { outputOf } from './context.ts';
 import { addDocumentCommands } from './documents.ts';
 import { asFailure, Failure } from './failure.ts';
+import { addHookCommands } from './hooks.ts';
 import { addInitCommand } from './init.ts';
+import { addRedisCommand } from './redis.ts';
 import { addRingCommands } from './ring.ts';
 import { addRunCommand } from './run.ts';
 import { addScheduledBackupCommands } from './scheduled-backups.ts';
@@ -46,6 +48,8 @@ addBackupCommands(program);
 addScheduledBackupCommands(program);
 addTopicCommands(program);
 addRunCommand(program);
+addHookCommands(program);
+addRedisCommand(program);
 
 // A reader such as `head` has seen enough.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -3,6 +3,7 @@
 import { backupsPanel } from './backups.ts';
 import { documentsPanel } from './documents.ts';
 import { box, button, codeInput, el, field, form, hint, problems, submit } from './dom.ts';
+import { hooksPanel } from './hooks.ts';
 import { pipelinesPanel } from './pipelines.ts';
 import { ringPanel } from './ring.ts';
 import { type SchemaInfo, Session } from './session.ts';
@@ -15,6 +16,7 @@ const PANELS: Record<string, (session: Session, schema: SchemaInfo) => HTMLEleme
   Backups: backupsPanel,
   Pipelines: pipelinesPanel,
   Topics: topicsPanel,
+  Hooks: hooksPanel,
 };
 
 const brand = (): HTMLElement => el('h1', {}, el('span', {}, 'Ringsync console'));
