@@ -34,7 +34,7 @@ interface Target {
   readonly vnodes: number;
 }
 
-const CHECKED_BETWEEN_REPORTS = 1000;
+const RECORDS_BETWEEN_REPORTS = 1000;
 
 function optionsOf(flags: ImportFlags): RecordOptions {
   try {
@@ -72,7 +72,7 @@ async function checkFile(output: Output, { lines, fraction }: Reading): Promise<
   let records = 0;
   try {
     for await (const _ of lines) {
-      if (++records % CHECKED_BETWEEN_REPORTS === 0)
+      if (++records % RECORDS_BETWEEN_REPORTS === 0)
         output.progress(`Read ${counted(records, 'record')}${share(fraction())}.`);
     }
   } catch (error) {
@@ -113,10 +113,13 @@ export async function importFile(command: Command, file: string, flags: ImportFl
   const onSend = (): void => {
     hasWritten = !isDryRun;
   };
-  const onProgress = (): void =>
+  const onProgress = (): void => {
+    // A small file is done before its progress could be read.
+    if (fraction() === 1 && total.documents < RECORDS_BETWEEN_REPORTS) return;
     output.progress(
       `${isDryRun ? 'Checked' : 'Imported'} ${counted(total.documents, 'document')}${share(fraction())}.`,
     );
+  };
   try {
     await sendLines({ client, output, mode, isDryRun, vnodes, total, onSend, onProgress }, lines);
   } catch (error) {
