@@ -6,9 +6,7 @@ import type { Sql } from './sql.ts';
 import type { Store } from './store.ts';
 import { hasTable, upgradeTables, writeMeta } from './tables.ts';
 
-const PAGE_ROWS = 500;
 const PAGE_BYTES = 2 * 1024 * 1024;
-const PAGE_DELETES = 2000;
 
 export function beginMigration(sql: Sql): void {
   sql.transaction(() => {
@@ -18,14 +16,14 @@ export function beginMigration(sql: Sql): void {
 }
 
 /** Says whether the table is now empty. */
-function deleteSome(sql: Sql, table: string, key = 'rowid', limit = PAGE_DELETES): boolean {
+function deleteSome(sql: Sql, table: string, limit: number, key = 'rowid'): boolean {
   const query = `DELETE FROM ${table} WHERE (${key}) IN (SELECT ${key} FROM ${table} LIMIT ?) RETURNING 1`;
   return [...sql.exec(query, limit)].length < limit;
 }
 
 /** Rows keep their change numbers, so cursors and a handoff's progress stay right. Says whether it is done. */
 export function migratePage(store: Store): boolean {
-  const { sql, rows, documents } = store;
+  const { sql, rows, documents, sizes } = store;
   const { old } = rows;
   if (!old) return true;
   return store.transaction(() => {
@@ -33,11 +31,12 @@ export function migratePage(store: Store): boolean {
     let bytes = 0;
     for (const row of merged(old.changed(0, 0), (a, b) => a.change - b.change)) {
       bytes += rowBytes(row);
-      if (page.push(row) >= PAGE_ROWS || bytes >= PAGE_BYTES) break;
+      if (page.push(row) >= sizes.migratedRows || bytes >= PAGE_BYTES) break;
     }
     documents.take(page.map((row) => ({ row, previous: row })));
     rows.pin();
-    if (page.length >= PAGE_ROWS || bytes >= PAGE_BYTES || !deleteSome(sql, 'epochs')) return false;
+    if (page.length >= sizes.migratedRows || bytes >= PAGE_BYTES || !deleteSome(sql, 'epochs', sizes.erasedRows))
+      return false;
     for (const table of ['documents_1', 'epochs']) sql.exec(`DROP TABLE ${table}`);
     writeMeta(sql, 'migrating', false);
     rows.old = undefined;
@@ -60,11 +59,13 @@ const ERASED: readonly (readonly [table: string, key?: string, limit?: number])[
 
 /** Deletes a page of everything that a space stored. Says whether nothing is left. */
 export function erasePage(store: Store): boolean {
-  const { sql, rows } = store;
+  const { sql, rows, sizes } = store;
   return store.essential(() => {
     store.documents.forget();
     rows.totals = { documents: 0, bytes: 0 };
     rows.pin();
-    return ERASED.every(([table, key, limit]) => !hasTable(sql, table) || deleteSome(sql, table, key, limit));
+    return ERASED.every(
+      ([table, key, limit = sizes.erasedRows]) => !hasTable(sql, table) || deleteSome(sql, table, limit, key),
+    );
   });
 }

@@ -39,7 +39,6 @@ export interface HandoffPage<C = Cargo> {
 export const CARGO_FORMAT = 2;
 
 const PAGE_BYTES = 1024 * 1024;
-const PAGE_ROWS = 1000;
 const PAGE_MEMOS = 200;
 const PAGE_PACKS = 100;
 
@@ -66,7 +65,7 @@ function readPage(
   let bytes = 0;
   let full = false;
   for (const row of shard.rows.everythingAfter(change)) {
-    full = bytes >= PAGE_BYTES || rows.length >= PAGE_ROWS;
+    full = bytes >= PAGE_BYTES || rows.length >= shard.sizes.handedRows;
     if (full) break;
     change = row.change;
     bytes += rowBytes(row);
