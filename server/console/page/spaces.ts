@@ -29,8 +29,13 @@ export function readSpaces(session: Session, prefix = '', cursor = ''): Promise<
   return session.json(`?${new URLSearchParams({ prefix, cursor, limit: `${PAGE_SPACES}` })}`);
 }
 
+/** On a phone this is the last column in sight, so it carries the bad news. */
+function stateCell({ state, backup }: SpaceInfo): Child {
+  if (backup?.failing) return el('span', { className: 'pill failing' }, 'backup failing');
+  return el('span', { className: `pill ${state === 'stable' ? 'stable' : 'moving'}` }, state);
+}
+
 function backupCell({ backup }: SpaceInfo): Child {
-  if (backup?.failing) return el('span', { className: 'pill failing' }, 'failing');
   if (!backup) return '–';
   return box('cell', backup.lastAt === null ? 'None yet' : moment(backup.lastAt));
 }
@@ -52,7 +57,7 @@ export function spacesPanel(
     Object.assign(link, { className: 'link code', title: space.name });
     return row([
       link,
-      el('span', { className: `pill ${space.state === 'stable' ? 'stable' : 'moving'}` }, space.state),
+      stateCell(space),
       backupCell(space),
       count(space.vnodes),
       box('cell', [space.jurisdiction, space.locationHint].filter(Boolean).join(', ') || '–'),

@@ -45,7 +45,7 @@ test('the first page lists the spaces, pages and searches them, and opens one wi
   const placed = newName();
   await server.faults(placed, { site: { jurisdiction: 'eu', locationHint: 'weur' } });
   await fill(placed, 2);
-  for (let index = 10; index < 62; index++) await server.request(`team-${index}`, '/ring');
+  await Promise.all(Array.from({ length: 52 }, (_, index) => server.request(`team-${10 + index}`, '/ring')));
   await expect.poll(async () => (await server.spaces({ prefix: 'team-' })).spaces.length).toBe(52);
   await expect.poll(async () => (await server.spaces({ prefix: placed })).spaces[0].backup.lastAt).not.toBe(null);
 
