@@ -23,7 +23,7 @@ import { keepCursor } from './holdings.ts';
 import { noteLoaded, type VnodeState } from './meta.ts';
 import type { State } from './state.ts';
 import * as stage from './table.ts';
-import { applyPending, type PendingWrite, type Slot, SUSPECT } from './table.ts';
+import { type Slot, SUSPECT } from './table.ts';
 
 function renewId(state: State): void {
   state.meta.needsNewId = true;
@@ -64,13 +64,9 @@ function setAside(state: State, { collection, id, confirmed }: Slot): void {
   state.setAside.push({ collection, id, doc: confirmed });
 }
 
-const acceptedOf = ({ pending }: Slot): PendingWrite[] => pending.filter((write) => write.stage === stage.ACCEPTED);
-const withAccepted = (slot: Slot): Doc => acceptedOf(slot).reduce(applyPending, slot.confirmed);
-
 function remove(state: State, slot: Slot): void {
   if (slot.revision === SUSPECT) setAside(state, slot);
-  const { bases } = state.refusals;
-  if (slot.isInOutbox && !bases.has(slot)) bases.set(slot, withAccepted(slot));
+  if (slot.isInOutbox) state.refusals.bases.set(slot, state.refusals.baseOf(slot));
   state.confirm(slot, EMPTY, 0);
 }
 
@@ -86,7 +82,7 @@ function fits(state: State, items: readonly Item[]): boolean {
 
 /** Moves this replica's accepted deltas from the view into the confirmed document. The view stays as it is. */
 function confirmOwn(state: State, slot: Slot): void {
-  const accepted = acceptedOf(slot);
+  const accepted = slot.accepted;
   const isAll = accepted.length === slot.pending.length;
   const doc = (isAll && slot.knownView) || accepted.reduce(apply, slot.confirmed);
   state.confirm(slot, doc, slot.revision + accepted.length, slot.knownView);

@@ -58,8 +58,13 @@ export class Refusals {
     if (rejection) this.set({ ...rejection, documents: [] });
   }
 
+  /** The document as the user saw it before the first of its unanswered writes. */
+  baseOf(slot: Slot): Doc {
+    return this.bases.get(slot) ?? slot.accepted.reduce(applyPending, slot.confirmed);
+  }
+
   /** Call for each refused write in turn, and for each accepted one whose slot has a base. */
-  replay(write: PendingWrite, doc = this.bases.get(write.slot) ?? write.slot.confirmed): Doc {
+  replay(write: PendingWrite, doc = this.baseOf(write.slot)): Doc {
     const stamp = Math.max(write.stamp, stampOf(doc.clock, write.replica) + 1);
     const next = applyPending(doc, { ...write, stamp });
     this.bases.set(write.slot, next);

@@ -67,6 +67,11 @@ export class Slot implements Address {
     return this.pending.some((write) => write.stage === SAVED);
   }
 
+  /** The writes that the frame being folded has accepted. `confirmed` may not have them yet. */
+  get accepted(): PendingWrite[] {
+    return this.pending.filter((write) => write.stage === ACCEPTED);
+  }
+
   addPending(write: PendingWrite): void {
     const pending = this.pending as PendingWrite[];
     if (pending.length === 0) this.pending = [write];

@@ -77,6 +77,16 @@ test('so is one that leaves the device after its writes are refused', async () =
   expect([pages.get('a'), lastSeen(db)]).toEqual([undefined, seen]);
 });
 
+test('a refused write shows with those that were accepted just before it', async () => {
+  const { db, pages } = await annsPage();
+  db.pause();
+  const seen = writeList(pages, 'a');
+  pages.update('a', { title: 'forbidden' });
+  db.resume();
+  await db.synced();
+  expect(lastSeen(db)).toEqual({ ...seen, title: 'forbidden' });
+});
+
 test('a refusal that is over does not show in the next one', async () => {
   const { db, pages } = await annsPage();
   await pages.update('a', (page) => [page.title.set('forbidden'), page.items.push('x')]).synced.catch(() => {});
