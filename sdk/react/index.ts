@@ -1,74 +1,100 @@
 /** React hooks. Each renders its component again only when what it returns has changed. */
 
-import { useCallback, useRef, useSyncExternalStore } from 'react';
+import {
+  createContext,
+  createElement,
+  type ReactElement,
+  type ReactNode,
+  useContext,
+  useMemo,
+  useRef,
+  useSyncExternalStore,
+} from 'react';
 import type { Database, Status } from '../api.ts';
+import { refuse } from '../base/options.ts';
+import { pair } from '../bindings/server-view.ts';
+import {
+  documentSource,
+  followSource,
+  presenceSource,
+  querySource,
+  type RejectedHost,
+  rejectedSource,
+  type Source,
+  type StatusHost,
+  statusSource,
+} from '../bindings/sources.ts';
 import type { Fields } from '../crdt/field.ts';
-import { equal } from '../crdt/values.ts';
+import type { Scope } from '../protocol/scope.ts';
 import type { Collection } from '../replica/collection.ts';
 import type { RejectedWrite } from '../replica/read/kept.ts';
-import { isSame, type Query, type QueryOptions } from '../replica/read/query.ts';
-import type { Document } from '../schema/schema.ts';
+import type { QueryOptions } from '../replica/read/query.ts';
+import type { Document, Schema } from '../schema/schema.ts';
 import type { Presence, Topic } from '../sync/topics.ts';
 
-function useStore<T>(subscribe: (changed: () => void) => () => void, read: () => T): T {
-  return useSyncExternalStore(subscribe, read, read);
+function useSource<T>(next: (previous: Source<T> | undefined, shown: T | undefined) => Source<T>): T {
+  // A cache and not state: options that never repeat, such as `new Date()`, must not make a render loop.
+  const source = useRef<Source<T> | undefined>(undefined);
+  const shown = useRef<T | undefined>(undefined);
+  source.current = next(source.current, shown.current);
+  shown.current = useSyncExternalStore(source.current.subscribe, source.current.get, source.current.first);
+  return shown.current;
 }
 
-export function useDocument<F extends Fields>(collection: Collection<F>, id: string): Document<F> | undefined {
-  const subscribe = useCallback((changed: () => void) => collection.subscribe(id, changed), [collection, id]);
-  return useStore(subscribe, () => collection.get(id));
-}
-
-interface Shown<D> {
-  readonly collection: unknown;
-  readonly key: unknown;
-  readonly query: Query<D>;
-  readonly read: () => readonly D[];
-}
-
-/** Reads a new query, and gives the array of the one before for as long as they find the same. */
-function continuing<D>(query: Query<D>, previous: readonly D[] | undefined): () => readonly D[] {
-  let twin: readonly D[] | undefined;
-  let earlier = previous;
-  return () => {
-    const found = query.get();
-    if (found !== twin && !(earlier && isSame(found, earlier))) earlier = found;
-    twin = found;
-    return earlier ?? found;
-  };
+/** A `null` id reads nothing. */
+export function useDocument<F extends Fields>(collection: Collection<F>, id: string | null): Document<F> | undefined {
+  return useSource<Document<F> | undefined>((previous) => documentSource(previous, collection, id));
 }
 
 /**
  * `options` may be written inline: it is compared by value. A `filter` cannot be, and may use new props, so a new
  * function runs the query again. The result is the same array all the same, unless it finds other documents.
+ * `null` finds nothing.
  */
 export function useQuery<F extends Fields>(
   collection: Collection<F>,
-  options?: QueryOptions<Document<F>>,
+  options?: QueryOptions<Document<F>> | null,
 ): readonly Document<F>[] {
-  // Equal objects can still order differently, since the order of the keys counts.
-  const key = [options, Object.keys(options?.orderBy ?? {})];
-  // A cache and not state: options that never repeat, such as `new Date()`, must not make a render loop.
-  const cache = useRef<Shown<Document<F>> | undefined>(undefined);
-  const shown = useRef<readonly Document<F>[] | undefined>(undefined);
-  if (cache.current?.collection !== collection || !equal(cache.current.key, key)) {
-    const query = collection.query(options);
-    cache.current = { collection, key, query, read: continuing(query, shown.current) };
-  }
-  shown.current = useStore(cache.current.query.subscribe, cache.current.read);
-  return shown.current;
+  return useSource<readonly Document<F>[]>((previous, shown) => querySource(previous, collection, options, shown));
 }
 
-export function useStatus(db: Pick<Database, 'status' | 'on'>): Status {
-  const subscribe = useCallback((changed: () => void) => db.on('status', changed), [db]);
-  return useStore(subscribe, () => db.status);
+/** Syncs the scope while the component is mounted. `null` follows nothing, and is never loaded. */
+export function useFollow<S extends Schema>(
+  db: Database<S>,
+  scope: Scope<keyof S & string> | null,
+): { readonly loaded: boolean } {
+  const loaded = useSource<boolean>((previous) => followSource(previous, db, scope));
+  return useMemo(() => ({ loaded }), [loaded]);
 }
 
-export function useRejected(db: Pick<Database, 'rejected' | 'on'>): readonly RejectedWrite[] {
-  const subscribe = useCallback((changed: () => void) => db.on('rejected', changed), [db]);
-  return useStore(subscribe, db.rejected);
+export function useStatus(db: StatusHost): Status {
+  return useSource<Status>((previous) => statusSource(previous, db));
 }
 
-export function usePresence<Message, State>(topic: Topic<Message, State>): readonly Presence<State>[] {
-  return useStore(topic.onPresence, () => topic.presence);
+export function useRejected(db: RejectedHost): readonly RejectedWrite[] {
+  return useSource<readonly RejectedWrite[]>((previous) => rejectedSource(previous, db));
+}
+
+export function usePresence<Message, State>(topic: Topic<Message, State> | null): readonly Presence<State>[] {
+  return useSource<readonly Presence<State>[]>((previous) => presenceSource(previous, topic));
+}
+
+/** A provider and a hook that carry the schema's types. Call it once, outside any component. */
+export function createDbContext<S extends Schema>(): {
+  readonly DbProvider: (props: {
+    readonly db: Database<S>;
+    /** Holds the documents that the server rendered. The hooks read it on the server and during hydration. */
+    readonly serverDb?: Database<S> | undefined;
+    readonly children?: ReactNode;
+  }) => ReactElement;
+  readonly useDb: () => Database<S>;
+} {
+  const context = createContext<Database<S> | undefined>(undefined);
+  return {
+    DbProvider({ db, serverDb, children }) {
+      pair(db, serverDb);
+      return createElement(context.Provider, { value: db }, children);
+    },
+    useDb: () => useContext(context) ?? refuse('useDb needs a <DbProvider db={db}> above it.'),
+  };
 }
