@@ -123,7 +123,7 @@ export function listDocuments(shard: Shard, actor: Actor, request: ListRequest):
       // Defaults and escapes can make a document far larger than its row.
       bytes -= Math.max(json.length - rowBytes(row), 0);
     }
-    hidden = !value && policy.hasReadRule(collection) ? row : undefined;
+    hidden = !value && policy.isGuarded(collection) ? row : undefined;
     if (!hidden) known = { partition: row.partition, id: row.id, isBookmark: false };
   }
   return {

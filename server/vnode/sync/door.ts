@@ -23,7 +23,8 @@ export interface Admission {
 
 /** A browser opens its sockets to one host one after another, so the last of many is long in coming. */
 const TICKET_MS = 60_000;
-const MAX_ACCESS_LENGTH = 1024;
+/** Past this many unspent, the oldest goes. */
+const MAX_TICKETS = 4096;
 
 /** Only in memory. A client whose ticket is lost asks for another. */
 export class Tickets {
@@ -36,6 +37,7 @@ export class Tickets {
 
   issue(admission: Admission): string {
     const ticket = this.#host.token(22);
+    if (this.#held.size >= MAX_TICKETS) this.spend(this.#held.keys().next().value as string);
     this.#held.set(ticket, { admission, cancel: this.#host.after(TICKET_MS, () => this.#held.delete(ticket)) });
     return ticket;
   }
@@ -59,7 +61,7 @@ export function welcome(shard: Shard, socket: Socket, admission: Admission): voi
   const { head, epoch } = shard.history;
   const actor = isAdmin ? ADMIN : user;
   const isKnown = shard.history.includes(history);
-  const holds = presented && presented.length <= MAX_ACCESS_LENGTH && shard.access.holds(presented, actor);
+  const holds = presented && shard.access.holds(presented, actor);
   const access = holds ? presented : shard.access.issue(actor);
   const session = Session.open(socket, { replica, user, isAdmin, protocol, access }, epoch, shard.host.now());
   const told = protocol === 1 ? shard.access.essence(access) : access;

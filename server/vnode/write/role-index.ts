@@ -48,6 +48,8 @@ interface Build {
   readonly fields: string;
   /** How often that has changed. */
   readonly round: number;
+  /** The rows of the round before are still there. They would pass for roles that have not changed. */
+  readonly isStale?: boolean;
   /** The collections that are left, and the place in the first. */
   readonly left: readonly string[];
   readonly after: RowKey;
@@ -69,7 +71,7 @@ export class RoleBuilder {
     this.#isSaved = stored.fields === fields;
     this.#build = this.#isSaved
       ? stored
-      : { fields, round: stored.round + 1, left: [...policy.members.keys()], after: START };
+      : { fields, round: stored.round + 1, isStale: stored.round > 0, left: [...policy.members.keys()], after: START };
   }
 
   /** While `members` was off, or named another field, removals left no trace. Cursors from before are void. */
@@ -78,7 +80,7 @@ export class RoleBuilder {
   }
 
   get isDone(): boolean {
-    return this.#isSaved && this.#build.left.length === 0;
+    return this.#isSaved && !this.#build.isStale && this.#build.left.length === 0;
   }
 
   /** Does one page, if any is left. Says whether the table is whole. */
@@ -95,6 +97,7 @@ export class RoleBuilder {
 
   #page(): Build {
     const store = this.#store;
+    if (this.#build.isStale) return { ...this.#build, isStale: !store.roles.clearPage() };
     let { left, after } = this.#build;
     for (let bytes = 0; left.length > 0; [left, after] = [left.slice(1), START]) {
       for (const row of store.rows.ordered(left[0] as string, after, PARTITIONS)) {

@@ -11,6 +11,7 @@ import {
 } from 'jose';
 import { fail } from '../../../sdk/base/errors.ts';
 import { utf8 } from '../../../sdk/base/strings.ts';
+import { isRecord } from '../../../sdk/crdt/values.ts';
 import type { Auth } from '../../core/auth.ts';
 import { consoleLog, traceOf } from '../../core/log.ts';
 import type { DefaultEnv } from '../../core/options.ts';
@@ -92,15 +93,22 @@ function listsSpace({ user, space }: { user: User; space: string }): boolean {
   return Array.isArray(user.claims.spaces) && user.claims.spaces.includes(space);
 }
 
+/** A socket keeps its claims as JSON, so a `Set` or a `Date` would reach the rules as something else than its type says. */
+function isJson(value: unknown): boolean {
+  if (typeof value !== 'object' || !value) return !['function', 'bigint', 'symbol'].includes(typeof value);
+  return (Array.isArray(value) || isRecord(value)) && Object.values(value).every(isJson);
+}
+
 /** Some libraries' schemas are functions too, so a schema is looked for first. */
 async function narrowed<C>(
   narrow: Checks<never, C>['claims'],
   payload: JWTPayload,
 ): Promise<StandardSchemaV1.Result<C>> {
-  if (narrow && '~standard' in narrow) return narrow['~standard'].validate(payload);
-  const value = narrow ? await narrow(payload) : (payload as C);
-  if (typeof value !== 'object' || !value) throw new TypeError('jwt: `claims` must return an object.');
-  return { value };
+  if (!narrow) return { value: payload as C };
+  const result = '~standard' in narrow ? await narrow['~standard'].validate(payload) : { value: await narrow(payload) };
+  if (result.issues || (isRecord(result.value) && isJson(result.value))) return result;
+  consoleLog('auth_misconfigured', { option: 'claims' });
+  return fail('storage', 'jwt: `claims` must give an object of JSON values. Use an array for a Set, a number for a Date.');
 }
 
 /** The user's id is the token's `sub`, and `exp` is required. */

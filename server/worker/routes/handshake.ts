@@ -25,6 +25,8 @@ import { checkOrigin, spaceOf } from './context.ts';
 import { readText } from './request.ts';
 
 const MAX_HELLO_BYTES = 128 * 1024;
+/** For the parts that a vnode keeps in memory with a ticket. */
+const MAX_PART_LENGTH = 1024;
 
 const CLOSE_CODES: Partial<Record<ErrorCode, number>> = {
   unauthorized: CLOSE_UNAUTHORIZED,
@@ -57,9 +59,9 @@ export function parseHello(text: () => string): Hello2 {
     malformed('the handshake is not JSON');
   }
   const { secret, user, token, ring, history, access, version, renew } = hello ?? {};
-  const texts = [secret, token ?? '', ring?.id, history?.epoch, access ?? ''];
   const valid =
-    texts.every((part) => typeof part === 'string') &&
+    [secret, token ?? ''].every((part) => typeof part === 'string') &&
+    [ring?.id, history?.epoch, access ?? ''].every((part) => typeof part === 'string' && part.length <= MAX_PART_LENGTH) &&
     [ring?.version, history?.change, version ?? 0].every(Number.isSafeInteger);
   if (!valid || !ring || !history || !secret || secret.length < 16) malformed('the handshake lacks a part');
   return {

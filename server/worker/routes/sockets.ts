@@ -56,9 +56,9 @@ async function forward(
       if (response.status === STATUS_CHECK_RING) throw error;
     }
   }
-  return response.status === STATUS_NO_TICKET
-    ? fail('storage', 'The ticket is spent or unknown. Ask for another.')
-    : response;
+  if (response.status === STATUS_NO_TICKET) fail('storage', 'The ticket is spent or unknown. Ask for another.');
+  // A fetched response's headers cannot be changed, and the application's middleware may want to add some.
+  return response.webSocket ? switchingProtocols(response.webSocket, { 'Sec-WebSocket-Protocol': protocol }) : response;
 }
 
 export async function upgrade(
