@@ -120,7 +120,9 @@ export class SyncClient {
   /** The leading tab hears of the answer with this tab's wants, and until then holds writes back for a while. */
   #askToken(): Promise<unknown> | undefined {
     const { endpoint, platform } = this.#options;
-    if (endpoint?.options.token === undefined || this.#closed) return undefined;
+    const source = endpoint?.options.token;
+    // A string is offered once, or it would displace another tab's newer token.
+    if (this.#closed || (typeof source !== 'function' && (!source || this.#offer))) return undefined;
     const at = platform.now();
     const asked = this.#tokens.ask();
     const offer = (value?: string): void => {
@@ -162,9 +164,8 @@ export class SyncClient {
   #hear(news: News): void {
     if (news.kind === 'error')
       this.#options.error(new RingsyncError(news.code, news.message, news.cause ? { cause: news.cause } : {}));
-    else if (news.kind === 'ask') {
-      if (typeof this.#options.endpoint?.options.token === 'function') this.#askToken();
-    } else if (news.kind === 'message') this.topics.receivers.get(news.topic)?.message(news.member);
+    else if (news.kind === 'ask') this.#askToken();
+    else if (news.kind === 'message') this.topics.receivers.get(news.topic)?.message(news.member);
     else if (news.kind === 'roster') this.topics.receivers.get(news.topic)?.roster(news.members);
     else if (!this.#closed) {
       this.connection = news.connection;

@@ -30,6 +30,10 @@ const ignore = (): void => {};
 
 const PAUSED = { kind: 'report', connection: 'offline', caughtUp: false, done: [] } satisfies News;
 
+/** An error's cause can be anything, and not all of that survives being posted. */
+const postable = (news: News): News =>
+  'cause' in news && news.cause ? { ...news, cause: new Error((news.cause as Error).message ?? `${news.cause}`) } : news;
+
 export interface TabsOptions extends HubParts {
   readonly log: Log;
   /** When a report arrives, this tab holds everything that the leader held when it made it. */
@@ -207,8 +211,7 @@ export class Tabs {
     const { hear } = this.#options;
     if (this.#leads && !this.isPaused) {
       this.#hub ??= new Hub(this.#options, this.#wants, (news) => {
-        // An error's cause may not survive being posted.
-        if (this.#peers.size > 0) this.#post(news.kind === 'error' ? { ...news, cause: undefined } : news);
+        if (this.#peers.size > 0) this.#post(postable(news));
         if (news.kind !== 'ask') hear(news);
       });
     } else {

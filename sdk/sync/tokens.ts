@@ -61,7 +61,8 @@ export class Tokens {
         });
     });
     asked.catch(() => {});
-    this.#take(asked, this.#platform.now(), false);
+    // A string gets no newer by being read again.
+    this.#take(asked, (typeof source !== 'function' && this.#at) || this.#platform.now(), false);
     return asked;
   }
 
