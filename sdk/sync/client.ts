@@ -7,10 +7,10 @@ import type { Cancel } from '../base/platform.ts';
 import type { ScopeKey } from '../protocol/scope.ts';
 import type { Connection } from './dialer.ts';
 import type { Endpoint } from './endpoint.ts';
-import { FOR_EVERYTHING, FOR_TOKEN, type News, type Wants } from './hub.ts';
 import { Tabs, type TabsOptions } from './tabs.ts';
 import { type Offer, Tokens } from './tokens.ts';
 import { Topics } from './topics.ts';
+import { FOR_EVERYTHING, FOR_TOKEN, type News, type Wants } from './wants.ts';
 
 export interface SyncOptions extends Omit<TabsOptions, 'endpoint' | 'tokens' | 'hear'> {
   readonly endpoint: Endpoint | undefined;

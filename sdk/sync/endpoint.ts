@@ -69,18 +69,21 @@ export class Endpoint {
     throw this.#refusal(response, error);
   }
 
-  /** Undefined from a server of version 1, which has no such route. Throws as `fetchRing` does. */
-  async fetchPass(vnode: number, hello: Hello2): Promise<Pass | undefined> {
+  /**
+   * Undefined from a server of version 1, which has no such route. A refusal that is not Ringsync's may be that of
+   * middleware which lets sockets through, so its error is returned. Throws as `fetchRing` does.
+   */
+  async fetchPass(vnode: number, hello: Hello2): Promise<Pass | RingsyncError | undefined> {
     const { user, version } = this.options;
     // As plain text it needs no preflight.
     const response = await this.#fetch(`/sync/${vnode}`, {
       method: 'POST',
       body: JSON.stringify({ ...hello, user, version }),
     });
-    const pass = (await response.json().catch(() => {})) as Pass | undefined;
+    const pass = (await response.json().catch(() => {})) as (Pass & { error?: RingsyncError }) | undefined;
     if (response.ok ? !pass || !('guarded' in pass || 'close' in pass) : isPassing(response))
       throw this.#refusal(response);
-    return response.ok ? pass : undefined;
+    return response.ok ? pass : pass?.error?.code ? undefined : this.#refusal(response);
   }
 
   /** Without a ticket, in version 1. */

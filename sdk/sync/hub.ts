@@ -1,44 +1,23 @@
 /** The leading tab's sockets: one link for each vnode that any tab of the device needs. */
 
-import type { ErrorCode, RingsyncError } from '../base/errors.ts';
+import type { RingsyncError } from '../base/errors.ts';
 import type { Cancel, Platform } from '../base/platform.ts';
 import type { Atom } from '../crdt/document.ts';
 import { firstWrite } from '../protocol/batch.ts';
 import type { Guarded } from '../protocol/handshake.ts';
-import { decodeReply, type Member } from '../protocol/replies.ts';
+import type { Member } from '../protocol/replies.ts';
 import { ownerOf, type RingTable, vnodesOf } from '../protocol/ring.ts';
 import { parseScope, type ScopeKey } from '../protocol/scope.ts';
-import { frameEvent, identityEvent } from '../replica/log/events.ts';
 import type { Journal } from '../replica/log/journal.ts';
 import type { PendingBatch } from '../replica/log/pending.ts';
-import { type Connection, Dialer } from './dialer.ts';
-import { type Endpoint, FETCH_TIMEOUT_MS } from './endpoint.ts';
+import { Asks } from './asks.ts';
+import type { Connection, Dialer } from './dialer.ts';
+import type { Endpoint } from './endpoint.ts';
+import { Groundwork } from './groundwork.ts';
 import { Link, type LinkContext } from './link.ts';
-import type { Offer, Tokens } from './tokens.ts';
-import type { TopicWant } from './topic-relay.ts';
+import type { Tokens } from './tokens.ts';
 import { unfollowed } from './translate.ts';
-
-/** What one tab needs of the server. */
-export interface Wants {
-  readonly scopes: readonly ScopeKey[];
-  readonly topics: ReadonlyMap<string, TopicWant>;
-  /** Each asks to be told when the scopes have caught up with what the server held at the asking. */
-  readonly asks: ReadonlyMap<string, readonly ScopeKey[]>;
-  readonly token?: Offer | undefined;
-}
-
-/** Start the ids of the asks that also wait for the sockets to use the newest token, or for a check of what is not followed. */
-export const FOR_TOKEN = '!';
-export const FOR_EVERYTHING = '*';
-
-/** What the leader tells every tab, itself included. */
-export type News =
-  | { readonly kind: 'report'; readonly connection: Connection; readonly caughtUp: boolean; readonly done: string[] }
-  | { readonly kind: 'message'; readonly topic: string; readonly member: Member }
-  | { readonly kind: 'roster'; readonly topic: string; readonly members: readonly Member[] }
-  | { readonly kind: 'error'; readonly code: ErrorCode; readonly message: string; readonly cause?: unknown }
-  /** Each tab is to ask for a token again. */
-  | { readonly kind: 'ask' };
+import { type News, topicsOf, type Wants } from './wants.ts';
 
 export interface HubParts {
   readonly id: string;
@@ -53,20 +32,15 @@ export class Hub implements LinkContext {
   readonly platform: Platform;
   readonly endpoint: Endpoint;
   readonly tokens: Tokens;
-  round = 1;
   awaitsToken = false;
   guarded: Guarded | undefined;
   readonly #id: string;
   readonly #tell: (news: News) => void;
   readonly #wants: ReadonlyMap<string, Wants>;
   readonly #links = new Map<number, Link>();
-  /** For what has to be in the log before any link can start: the ring, and an id. */
-  readonly #dialer: Dialer;
+  readonly #groundwork: Groundwork;
+  readonly #asks: Asks;
   readonly #cancels: Cancel[];
-  #cancelTimeout: Cancel | undefined;
-  #rounds = new Map<string, number>();
-  /** Messages that were published before the ring was known. */
-  #early: [topic: string, value: Atom][] = [];
   /** What the links were built on. */
   #basis = '';
   #ring: RingTable | undefined;
@@ -74,8 +48,6 @@ export class Hub implements LinkContext {
   /** The offers of tokens that have been dealt with. */
   #offers = new Set<string>();
   #isFailing = false;
-  /** The device may have lost access to something that it holds and does not follow. */
-  #isCheckDue = true;
   #lastReport = '';
   #isDue = false;
   #isClosed = false;
@@ -93,7 +65,8 @@ export class Hub implements LinkContext {
     this.endpoint = endpoint;
     this.#wants = wants;
     this.#tell = tell;
-    this.#dialer = new Dialer(this, () => this.#prepare());
+    this.#groundwork = new Groundwork(this);
+    this.#asks = new Asks(wants);
     const { state } = journal;
     const failAll = (): void => {
       for (const link of this.#links.values()) link.fail();
@@ -118,44 +91,36 @@ export class Hub implements LinkContext {
     this.changed();
   }
 
+  get round(): number {
+    return this.#asks.round;
+  }
+
   /** Call when any tab's wants have changed. */
   replan(): void {
-    const rounds = new Map<string, number>();
     const scopes = new Map<number, Set<ScopeKey>>();
-    const topics = new Map<string, TopicWant>();
     for (const wants of this.#wants.values()) {
-      for (const ask of wants.asks.keys()) {
-        this.#isCheckDue ||= ask[0] === FOR_EVERYTHING && !this.#rounds.has(ask);
-        rounds.set(ask, this.#rounds.get(ask) ?? ++this.round);
-      }
       for (const scope of wants.scopes) {
         for (const vnode of this.#ownersOf(scope)) scopes.set(vnode, (scopes.get(vnode) ?? new Set()).add(scope));
       }
-      for (const [name, want] of wants.topics) {
-        const other = topics.get(name) ?? want;
-        const speaker = other.presence === null || (want.presence !== null && want.since >= other.since) ? want : other;
-        topics.set(name, { ...speaker, listening: want.listening || other.listening });
-      }
     }
-    this.#rounds = rounds;
+    this.#asks.update();
     this.#takeOffers();
     for (const vnode of scopes.keys()) this.#link(vnode);
     for (const [vnode, link] of this.#links) {
       link.puller.want(scopes.get(vnode) ?? new Set());
       link.topics.wanted = new Map();
     }
-    for (const [name, want] of topics) {
+    for (const [name, want] of topicsOf(this.#wants.values())) {
       this.#linkFor(name)?.topics.wanted.set(name, want);
       this.roster(name);
     }
-    this.#lastReport = '';
-    this.changed();
+    this.remind();
   }
 
   publish(topic: string, value: Atom): void {
     const link = this.#linkFor(topic);
     if (link) link.topics.publish(topic, value);
-    else if (this.#dialer.failures === 0) this.#early.push([topic, value]);
+    else if (this.#groundwork.dialer.failures === 0) this.#groundwork.early.push([topic, value]);
     this.changed();
   }
 
@@ -229,7 +194,7 @@ export class Hub implements LinkContext {
     }
     if (!isNews) return;
     for (const link of this.#links.values()) link.renew();
-    if (!this.#ring && this.#dialer.refusal) this.retry();
+    if (!this.#ring && this.#groundwork.dialer.refusal) this.retry();
   }
 
   /** Before any server has said what is guarded, one socket is opened to learn that. */
@@ -237,10 +202,10 @@ export class Hub implements LinkContext {
     const { state } = this.journal;
     const scopes = new Set([...this.#wants.values()].flatMap((wants) => wants.scopes));
     const guarded = this.guarded ?? [...state.tables.keys()].map((name) => [name, true] as const);
-    this.#isCheckDue = false;
+    this.#asks.isCheckDue = false;
     for (const [vnode, addresses] of unfollowed(state, scopes, guarded)) {
       const link = this.#link(vnode);
-      this.#isCheckDue = !this.guarded;
+      this.#asks.isCheckDue = !this.guarded;
       if (!this.guarded) return;
       link.fetcher.check(addresses);
     }
@@ -249,7 +214,7 @@ export class Hub implements LinkContext {
   #dialers(): Dialer[] {
     return this.#ring
       ? [...this.#links.values()].filter((link) => link.isNeeded).map((link) => link.dialer)
-      : [this.#dialer];
+      : [this.#groundwork.dialer];
   }
 
   #ownersOf(scope: ScopeKey): readonly number[] {
@@ -278,8 +243,7 @@ export class Hub implements LinkContext {
   }
 
   #stop(): void {
-    this.#dialer.stop();
-    this.#cancelTimeout?.();
+    this.#groundwork.stop();
     for (const link of this.#links.values()) link.close();
     this.#links.clear();
     this.#ring = undefined;
@@ -293,47 +257,22 @@ export class Hub implements LinkContext {
     if (meta.ring && !meta.needsNewId) {
       this.#ring = meta.ring;
       this.#vnodes = vnodesOf(meta.ring);
-      this.#dialer.failures = 0;
+      this.#groundwork.dialer.failures = 0;
       for (const batch of outbox.all()) this.#linkOf(batch)?.pusher.add(batch);
-      for (const [topic, value] of this.#early.splice(0)) this.publish(topic, value);
-    } else this.#prepare();
+      for (const [topic, value] of this.#groundwork.early.splice(0)) this.publish(topic, value);
+    } else this.#groundwork.start();
     this.replan();
-  }
-
-  /** Success changes the generation, which is what starts the links. */
-  async #prepare(): Promise<void> {
-    const { journal, platform } = this;
-    const { needsNewId, generation } = journal.state.meta;
-    let isCurrent = true;
-    const fail = (error?: unknown): void => {
-      if (!isCurrent) return;
-      this.#cancelTimeout?.();
-      this.#early = [];
-      this.#dialer.threw(error);
-    };
-    const cancel = platform.after(FETCH_TIMEOUT_MS, fail);
-    this.#cancelTimeout = () => {
-      isCurrent = false;
-      cancel();
-    };
-    try {
-      if (needsNewId) return await journal.append(identityEvent(platform.token(22)));
-      const frame = await this.endpoint.fetchRing(await this.#dialer.token());
-      if (isCurrent) await journal.append(frameEvent(generation, 0, frame, decodeReply(frame)));
-    } catch (error) {
-      fail(error);
-    }
   }
 
   #update(): void {
     if (this.#isClosed) return;
     if (this.#basis !== this.#basisNow()) this.#rebuild();
     const links = [...this.#links.values()];
-    if (this.#isCheckDue && this.#connection(links.filter((link) => link.isNeeded)) === 'online') this.#check();
+    if (this.#asks.isCheckDue && this.#connection(links.filter((link) => link.isNeeded)) === 'online') this.#check();
     for (const link of this.#links.values()) link.pump();
     const needed = links.filter((link) => link.isNeeded);
     const connection = this.#connection(needed);
-    this.#isCheckDue ||= needed.some((link) => !link.isOpen);
+    this.#asks.isCheckDue ||= needed.some((link) => !link.isOpen);
     const caughtUp = connection === 'online' && needed.every((link) => link.puller.caughtUp);
     const done = this.#answeredAsks();
     const report = `${connection} ${caughtUp} ${done}`;
@@ -351,22 +290,7 @@ export class Hub implements LinkContext {
   }
 
   #answeredAsks(): string[] {
-    const done: string[] = [];
-    const links = (): Link[] => [...this.#links.values()];
-    const isSettled = ({ isOpen, isRenewing, dialer }: Link): boolean => (isOpen ? !isRenewing : dialer.isWaiting);
-    for (const { asks } of this.#wants.values()) {
-      for (const [ask, scopes] of asks) {
-        const round = this.#rounds.get(ask) ?? Infinity;
-        const hasPassed = (scope: ScopeKey): boolean =>
-          this.#ownersOf(scope).every((vnode) => this.#links.get(vnode)?.hasPassed(round, scope));
-        const isChecked = (): boolean => !this.#isCheckDue && links().every((link) => link.fetcher.jobs.length === 0);
-        const isDone =
-          ask[0] === FOR_TOKEN
-            ? round < Infinity && (this.#ring ? links().every(isSettled) : this.#dialer.isWaiting)
-            : this.#ring && scopes.every(hasPassed) && (ask[0] !== FOR_EVERYTHING || isChecked());
-        if (isDone) done.push(ask);
-      }
-    }
-    return done;
+    if (this.#ring) return this.#asks.answered(this.#links, (scope) => this.#ownersOf(scope));
+    return this.#groundwork.dialer.isWaiting ? this.#asks.forToken() : [];
   }
 }

@@ -8,7 +8,8 @@ import type { Cancel } from '../base/platform.ts';
 import type { Atom } from '../crdt/document.ts';
 import { leadEvent } from '../replica/log/events.ts';
 import type { Log } from '../storage/port.ts';
-import { Hub, type HubParts, type News, type Wants } from './hub.ts';
+import { Hub, type HubParts } from './hub.ts';
+import type { News, Wants } from './wants.ts';
 
 export type TabMessage =
   | News
@@ -32,7 +33,9 @@ const PAUSED = { kind: 'report', connection: 'offline', caughtUp: false, done: [
 
 /** An error's cause can be anything, and not all of that survives being posted. */
 const postable = (news: News): News =>
-  'cause' in news && news.cause ? { ...news, cause: new Error((news.cause as Error).message ?? `${news.cause}`) } : news;
+  'cause' in news && news.cause
+    ? { ...news, cause: new Error((news.cause as Error).message ?? `${news.cause}`) }
+    : news;
 
 export interface TabsOptions extends HubParts {
   readonly log: Log;
