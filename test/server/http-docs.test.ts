@@ -1,34 +1,14 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { JWT_SECRET } from '../support/schemas/guarded.ts';
 import { sign } from '../support/server/guarded.ts';
 import { ADMIN_TOKEN, startWorker } from '../support/server/workerd.ts';
+import { blocksOf, folder, modulesOf } from './access/examples.ts';
 
 const run = promisify(execFile);
-
-// Under node_modules, so that the examples find hono and jose.
-mkdirSync('node_modules/.cache', { recursive: true });
-const folder = resolve(mkdtempSync('node_modules/.cache/examples-'));
-writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
-afterAll(() => rmSync(folder, { recursive: true }));
-
-function blocksOf(page, language) {
-  const fenced = new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, 'gms');
-  return [...readFileSync(`docs/${page}.md`, 'utf8').matchAll(fenced)].map(([, code]) => code);
-}
-
-/** Writes each TypeScript example as a module that imports the sources, and returns their paths. */
-function modulesOf(page) {
-  return blocksOf(page, 'ts').map((code, index) => {
-    const path = join(folder, code.match(/^\/\/ (\w+\.ts)\n/)?.[1] ?? `${page}-${index}.ts`);
-    const source = (_, server) => `'../../../${server ? 'server' : 'sdk'}/index.ts'`;
-    writeFileSync(path, code.replace(/'ringsync(\/server)?'/g, source));
-    return path;
-  });
-}
 
 test('the curl examples print what the page says', async () => {
   const server = await startWorker(modulesOf('http-api')[0], { JWT_SECRET });

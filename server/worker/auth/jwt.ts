@@ -108,7 +108,10 @@ async function narrowed<C>(
   const result = '~standard' in narrow ? await narrow['~standard'].validate(payload) : { value: await narrow(payload) };
   if (result.issues || (isRecord(result.value) && isJson(result.value))) return result;
   consoleLog('auth_misconfigured', { option: 'claims' });
-  return fail('storage', 'jwt: `claims` must give an object of JSON values. Use an array for a Set, a number for a Date.');
+  return fail(
+    'storage',
+    'jwt: `claims` must give an object of JSON values. Use an array for a Set, a number for a Date.',
+  );
 }
 
 /** The user's id is the token's `sub`, and `exp` is required. */

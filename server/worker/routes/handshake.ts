@@ -61,7 +61,9 @@ export function parseHello(text: () => string): Hello2 {
   const { secret, user, token, ring, history, access, version, renew } = hello ?? {};
   const valid =
     [secret, token ?? ''].every((part) => typeof part === 'string') &&
-    [ring?.id, history?.epoch, access ?? ''].every((part) => typeof part === 'string' && part.length <= MAX_PART_LENGTH) &&
+    [ring?.id, history?.epoch, access ?? ''].every(
+      (part) => typeof part === 'string' && part.length <= MAX_PART_LENGTH,
+    ) &&
     [ring?.version, history?.change, version ?? 0].every(Number.isSafeInteger);
   if (!valid || !ring || !history || !secret || secret.length < 16) malformed('the handshake lacks a part');
   return {
