@@ -15,11 +15,12 @@ interface EditableProps {
   maxLength: number;
   className?: string;
   wraps?: boolean;
+  disabled?: boolean;
   onCommit(value: string): void;
 }
 
 /** Writes once, on Enter or on leaving, so that an edit is one step to undo and a remote change cannot move the caret. */
-export function Editable({ label, value, className = '', wraps, maxLength, onCommit }: EditableProps): ReactNode {
+export function Editable({ label, value, className = '', wraps, onCommit, ...rest }: EditableProps): ReactNode {
   const [draft, setDraft] = useState<string>();
   const Field = wraps ? 'textarea' : 'input';
   const commit = (): void => {
@@ -32,7 +33,7 @@ export function Editable({ label, value, className = '', wraps, maxLength, onCom
       className={`editable ${className}`}
       aria-label={label}
       value={draft ?? value}
-      maxLength={maxLength}
+      {...rest}
       onChange={(event) => setDraft(event.target.value)}
       onBlur={commit}
       onKeyDown={(event: KeyboardEvent) => {

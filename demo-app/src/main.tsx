@@ -6,6 +6,7 @@ import './styles/shell.css';
 import './styles/device.css';
 import './styles/board.css';
 import './styles/sheet.css';
+import './styles/members.css';
 
 const root = createRoot(document.getElementById('root') as HTMLElement, {
   onUncaughtError(error) {

@@ -4,9 +4,11 @@
  */
 
 import type { Rules } from 'ringsync/server';
+import { ownerOf, type Role } from '../model/private.ts';
 import { BOARD_ID, type Board, type Card, COLUMNS, LIMITS, type Place, type schema } from '../model/schema.ts';
 
 const ID = /^[\w~-]{1,40}$/;
+const CARD_ID = new RegExp(`^(${BOARD_ID}/)?[\\w~-]{1,40}$`);
 const POSITION = new RegExp(`^[0-9A-Za-z]{2,${LIMITS.positionLength}}$`);
 
 // A client that skips the SDK can put any JSON in a value, whatever its type says.
@@ -27,7 +29,7 @@ function checkBoard({ id, title, columns }: Board): true | string {
 
 function checkCard(card: Card): true | string {
   const seated = Object.entries(card.seated);
-  if (!ID.test(card.id)) return 'That is not the id of a card.';
+  if (!CARD_ID.test(card.id)) return 'That is not the id of a card.';
   if (!isTitle(card.title)) return `A title has at most ${LIMITS.titleLength} characters.`;
   // Twice what the page allows, since people who each keep to that can pass it together.
   if (card.description.length > 2 * LIMITS.descriptionLength) return 'The description is too long.';
@@ -55,8 +57,43 @@ function checkChange(before: Card, after: Card | undefined): true | string {
   return checkCard(after);
 }
 
+/** A new card may come with votes and seated visitors, because undoing a delete brings them back. */
+const checkWrite = (before: Card | undefined, after: Card | undefined): true | string =>
+  before ? checkChange(before, after) : !after || checkCard(after);
+
+function checkMembers(members: Readonly<Record<string, Role>>, owner: string): true | string {
+  const { [owner]: role, ...others } = members;
+  const isMember = ([id, role]: [string, Role]): boolean => ID.test(id) && (role === 'editor' || role === 'viewer');
+  if (role !== 'owner' || !Object.entries(others).every(isMember)) return 'A board has its owner, editors and viewers.';
+  return Object.keys(others).length < LIMITS.members || `A board has at most ${LIMITS.members} members.`;
+}
+
+const IS_PRIVATE = 'This board is private.';
+const VIEW_ONLY = 'Viewers cannot edit this board.';
+
 export const rules: Rules<typeof schema> = {
-  boards: { write: ({ after }) => !after || checkBoard(after) },
-  // A new card may come with votes and seated visitors, because undoing a delete brings them back.
-  cards: { write: ({ before, after }) => (before ? checkChange(before, after) : !after || checkCard(after)) },
+  boards: { write: ({ space, after }) => (ownerOf(space) ? IS_PRIVATE : !after || checkBoard(after)) },
+  cards: { write: ({ space, before, after }) => (ownerOf(space) ? IS_PRIVATE : checkWrite(before, after)) },
+  privateBoards: {
+    members: 'members',
+    write({ user, space, role, fields, before, after }) {
+      if (role === 'viewer') return VIEW_ONLY;
+      if (!after) return 'A private board cannot be deleted.';
+      if (before && !fields.includes('members')) return checkBoard(after);
+      if (user.id !== ownerOf(space)) return 'Only the owner decides who is a member.';
+      const verdict = checkMembers(after.members, user.id);
+      return verdict === true ? checkBoard(after) : verdict;
+    },
+  },
+  privateCards: {
+    parent: 'privateBoards',
+    write: ({ role, before, after }) => (role === 'viewer' ? VIEW_ONLY : checkWrite(before, after)),
+  },
+  requests: {
+    read: ({ user, space, id }) => user.id === id || user.id === ownerOf(space),
+    write({ user, space, id, after }) {
+      if (!after) return user.id === ownerOf(space) || 'Only the owner turns a request down.';
+      return (!!ownerOf(space) && user.id === id && isName(after.name)) || 'Ask under your own id, with a short name.';
+    },
+  },
 };

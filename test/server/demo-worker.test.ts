@@ -2,6 +2,7 @@
 
 import { randomBytes } from 'node:crypto';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
+import { userIdOf } from '../../demo-app/model/private.ts';
 import { LIMITS, PRESENCE_TOPIC, schema } from '../../demo-app/model/schema.ts';
 import { openClient } from '../support/client/clients.ts';
 import { startProcess } from '../support/server/process.ts';
@@ -109,4 +110,30 @@ test.each([
   const lines = (await response.text()).trim().split('\n');
   const results = lines.map((line) => JSON.parse(line).result).filter(Boolean);
   expect(Object.fromEntries(results)).toEqual(expected);
+});
+
+test('a private board is created and shared by its owner alone, and a viewer cannot write it', async () => {
+  const secrets = many(3, () => randomBytes(16).toString('hex'));
+  const [owner, guest] = await Promise.all(secrets.map(userIdOf));
+  const [asOwner, asGuest, asStranger] = secrets.map((secret) => async (method, path, body?) => {
+    return (await asVisitor(method, path, body, { Authorization: `Bearer ${secret}` })).status;
+  });
+  space = `private-${owner}-${randomBytes(8).toString('hex')}`;
+  const [board, card, request] = ['privateBoards/board', 'privateCards/board/a', `requests/${guest}`].map(
+    (path) => `/docs/${path}`,
+  );
+  const share = (as, role) => as('PUT', board, { members: { [owner]: 'owner', [guest]: role } });
+
+  expect((await asVisitor('GET', board)).status).toBe(401);
+  expect(await asGuest('PUT', board, { members: { [guest]: 'owner' } })).toBe(403);
+  expect([await asGuest('PUT', request, {}), await asGuest('PUT', '/docs/cards/a', {})]).toEqual([201, 403]);
+  expect([await asStranger('GET', request), await asStranger('PUT', request, {})]).toEqual([404, 403]);
+  expect([await share(asOwner, 'viewer'), await asOwner('PUT', card, {})]).toEqual([201, 201]);
+  expect([await asGuest('GET', card), await asGuest('PUT', card, {}), await asStranger('GET', card)]).toEqual([
+    200, 403, 404,
+  ]);
+  expect([await share(asOwner, 'owner'), await share(asOwner, 'editor')]).toEqual([403, 200]);
+  expect([await asGuest('PUT', card, {}), await share(asGuest, 'viewer')]).toEqual([200, 403]);
+  const topic = `/topics/board/${PRESENCE_TOPIC}`;
+  expect([await asGuest('POST', topic, {}), await asStranger('POST', topic, {})]).toEqual([204, 403]);
 });

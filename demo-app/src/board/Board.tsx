@@ -85,13 +85,15 @@ export function Board(props: BoardProps): ReactNode {
     const dropBefore = target && own.filter(({ id }) => id !== drag?.id)[target.index];
     const rename = (name: string): unknown =>
       device.boards.upsert(BOARD_ID, (draft) => draft.columns[column].set(name));
-    const add = (title: string): unknown => device.cards.insert({ title, place: placeLast(cards, column) });
+    const add = (title: string): unknown =>
+      device.cards.insert({ title, place: placeLast(cards, column) }, { group: device.group });
     return (
       <div key={column} className={`column${target ? ' targeted' : ''}`} data-column={column}>
         <div className="column-header">
           <Editable
             label={`Name of the column ${names[column]}`}
             value={names[column]}
+            disabled={device.isViewer}
             maxLength={LIMITS.nameLength}
             onCommit={(name) => device.attempt(() => rename(name))}
           />
@@ -108,7 +110,7 @@ export function Board(props: BoardProps): ReactNode {
               viewers={visitors.filter((visitor) => visitor.card === card.id && !visitor.isSelf)}
               hintId={hintId}
               onOpen={() => props.onOpen(card.id)}
-              onPointerDown={(event) => startDrag(event, card.id)}
+              onPointerDown={(event) => device.isViewer || startDrag(event, card.id)}
               onGripKey={(event) => moveByKey(event, card)}
             />
           ))}
@@ -126,7 +128,7 @@ export function Board(props: BoardProps): ReactNode {
   return (
     <div className={`board${drag ? ' dragging' : ''}`} ref={board} inert={openId !== undefined}>
       <div className="columns">{COLUMNS.map(renderColumn)}</div>
-      {cards.length === 0 && <EmptyBoard status={status} />}
+      {cards.length === 0 && !device.isViewer && <EmptyBoard status={status} />}
       <p id={hintId} hidden>
         The arrow keys move this card up, down, or to the next column.
       </p>

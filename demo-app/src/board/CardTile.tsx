@@ -25,11 +25,12 @@ interface CardTileProps {
 }
 
 export function VoteButton({ card }: { card: Card }): ReactNode {
-  const { change } = useDevice();
+  const { change, isViewer } = useDevice();
   return (
     <button
       type="button"
       className="vote"
+      disabled={isViewer}
       aria-label={`Vote for ${card.title}, which has ${card.votes}`}
       onClick={() => change(card.id, (draft) => draft.votes.increment())}
     >

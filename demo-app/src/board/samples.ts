@@ -40,11 +40,11 @@ const SAMPLES: readonly Sample[] = [
 ];
 
 /** One transaction, so that it is one step to undo. */
-export function addSamples({ db, boards, cards }: Device): void {
+export function addSamples({ db, boards, cards, group }: Device): void {
   const add = (): void => {
     if (!boards.get(BOARD_ID)) boards.upsert(BOARD_ID, { title: 'Spring launch' });
     for (const { column, ...values } of SAMPLES) {
-      const { id } = cards.insert({ ...values, place: placeLast(cards.all(), column) });
+      const { id } = cards.insert({ ...values, place: placeLast(cards.all(), column) }, { group });
       // New seats are this device's own. In the pool, any device can claim them.
       if (values.seats) cards.update(id, (card) => card.seats.release(card.seats.rights));
     }

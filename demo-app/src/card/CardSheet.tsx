@@ -13,7 +13,7 @@ import { Description } from './Description.tsx';
 import { Seats } from './Seats.tsx';
 
 export function CardSheet({ card, names, onClose }: { card: Card; names: ColumnNames; onClose(): void }): ReactNode {
-  const { cards, change, attempt } = useDevice();
+  const { cards, isViewer, change, attempt } = useDevice();
   const { id } = card;
   const sheet = useRef<HTMLDivElement>(null);
   useEffect(() => sheet.current?.focus(), []);
@@ -37,81 +37,90 @@ export function CardSheet({ card, names, onClose }: { card: Card; names: ColumnN
         onKeyDown={(event) => event.key === 'Escape' && !event.nativeEvent.isComposing && onClose()}
       >
         <div className="sheet-top">
-          <Editable wraps label="Card title" value={card.title} maxLength={LIMITS.titleLength} onCommit={retitle} />
+          <Editable
+            wraps
+            label="Card title"
+            value={card.title}
+            disabled={isViewer}
+            maxLength={LIMITS.titleLength}
+            onCommit={retitle}
+          />
           <IconButton icon="close" label="Close" onClick={onClose} />
         </div>
-        {cards.conflicts(id, 'title').map((lost) => (
-          <p key={String(lost)} className="conflict">
-            <span>At the same time, another device wrote “{String(lost)}”.</span>
-            <button type="button" className="button small" onClick={() => retitle(String(lost))}>
-              Use that
-            </button>
-            <button type="button" className="button small" onClick={() => retitle(card.title)}>
-              Keep this
-            </button>
-          </p>
-        ))}
-        <div className="row">
-          <select aria-label="Column" value={card.place.column} onChange={(e) => moveTo(e.target.value as ColumnId)}>
-            {COLUMNS.map((column) => (
-              <option key={column} value={column}>
-                {names[column]}
-              </option>
+        <fieldset disabled={isViewer}>
+          {cards.conflicts(id, 'title').map((lost) => (
+            <p key={String(lost)} className="conflict">
+              <span>At the same time, another device wrote “{String(lost)}”.</span>
+              <button type="button" className="button small" onClick={() => retitle(String(lost))}>
+                Use that
+              </button>
+              <button type="button" className="button small" onClick={() => retitle(card.title)}>
+                Keep this
+              </button>
+            </p>
+          ))}
+          <div className="row">
+            <select aria-label="Column" value={card.place.column} onChange={(e) => moveTo(e.target.value as ColumnId)}>
+              {COLUMNS.map((column) => (
+                <option key={column} value={column}>
+                  {names[column]}
+                </option>
+              ))}
+            </select>
+            <VoteButton card={card} />
+            <IconButton
+              icon="minus"
+              label="Take a vote back"
+              disabled={card.votes <= 0}
+              onClick={() => change(id, (draft) => draft.votes.decrement())}
+            />
+          </div>
+
+          <Description id={id} />
+
+          <h3>Tags</h3>
+          <div className="row">
+            {card.tags.map((tag) => (
+              <button
+                type="button"
+                key={tag}
+                className="tag tinted"
+                style={hueOf(tag)}
+                aria-label={`Remove the tag ${tag}`}
+                onClick={() => change(id, (draft) => draft.tags.remove(tag))}
+              >
+                {tag}
+                <Icon name="close" />
+              </button>
             ))}
-          </select>
-          <VoteButton card={card} />
-          <IconButton
-            icon="minus"
-            label="Take a vote back"
-            disabled={card.votes <= 0}
-            onClick={() => change(id, (draft) => draft.votes.decrement())}
-          />
-        </div>
+            {card.tags.length < LIMITS.tags && (
+              <Adder
+                label="Add a tag"
+                maxLength={LIMITS.nameLength}
+                onAdd={(tag) => change(id, (draft) => draft.tags.add(tag))}
+              />
+            )}
+          </div>
 
-        <Description id={id} />
+          <Checklist card={card} />
+          <Seats card={card} />
 
-        <h3>Tags</h3>
-        <div className="row">
-          {card.tags.map((tag) => (
+          <div className="row sheet-actions">
             <button
               type="button"
-              key={tag}
-              className="tag tinted"
-              style={hueOf(tag)}
-              aria-label={`Remove the tag ${tag}`}
-              onClick={() => change(id, (draft) => draft.tags.remove(tag))}
+              className="button"
+              onClick={() => attempt(() => cards.update(id, { locked: !card.locked }))}
             >
-              {tag}
-              <Icon name="close" />
+              <Icon name="lock" />
+              {card.locked ? 'Unlock' : 'Lock'}
             </button>
-          ))}
-          {card.tags.length < LIMITS.tags && (
-            <Adder
-              label="Add a tag"
-              maxLength={LIMITS.nameLength}
-              onAdd={(tag) => change(id, (draft) => draft.tags.add(tag))}
-            />
-          )}
-        </div>
-
-        <Checklist card={card} />
-        <Seats card={card} />
-
-        <div className="row sheet-actions">
-          <button
-            type="button"
-            className="button"
-            onClick={() => attempt(() => cards.update(id, { locked: !card.locked }))}
-          >
-            <Icon name="lock" />
-            {card.locked ? 'Unlock' : 'Lock'}
-          </button>
-          <span className="hint">{card.locked && 'The server refuses changes to a locked card.'}</span>
-          <button type="button" className="button danger" onClick={() => attempt(() => cards.delete(id))}>
-            <Icon name="trash" />
-            Delete
-          </button>
-        </div>
+            <span className="hint">{card.locked && 'The server refuses changes to a locked card.'}</span>
+            <button type="button" className="button danger" onClick={() => attempt(() => cards.delete(id))}>
+              <Icon name="trash" />
+              Delete
+            </button>
+          </div>
+        </fieldset>
       </div>
     </div>
   );

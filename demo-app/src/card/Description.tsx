@@ -5,7 +5,7 @@ import { EditorState } from '@codemirror/state';
 import { EditorView, keymap, placeholder } from '@codemirror/view';
 import { type ReactNode, useEffect, useEffectEvent, useRef } from 'react';
 import { ringsyncText } from 'ringsync/codemirror';
-import { CARETS_TOPIC, LIMITS } from '../../model/schema.ts';
+import { LIMITS } from '../../model/schema.ts';
 import { useDevice } from '../device/device.ts';
 import { hueAngle } from '../hue.ts';
 
@@ -24,7 +24,7 @@ const theme = EditorView.theme({
 });
 
 export function Description({ id }: { id: string }): ReactNode {
-  const { db, cards, visitorName, attempt } = useDevice();
+  const { db, cards, caretsTopic, visitorName, isViewer, attempt } = useDevice();
   const parent = useRef<HTMLDivElement>(null);
   const onError = useEffectEvent((error: unknown) => attempt(() => Promise.reject(error)));
   useEffect(() => {
@@ -37,9 +37,10 @@ export function Description({ id }: { id: string }): ReactNode {
       root,
       doc: cards.get(id)?.description ?? '',
       extensions: [
-        ringsyncText({ db, collection: cards, id, field: 'description', topic: CARETS_TOPIC, onError, ...who }),
+        ringsyncText({ db, collection: cards, id, field: 'description', topic: caretsTopic, onError, ...who }),
         keymap.of(standardKeymap),
-        placeholder('Write together. The others see your caret.'),
+        placeholder(isViewer ? 'No description' : 'Write together. The others see your caret.'),
+        EditorState.readOnly.of(isViewer),
         withinLimit,
         theme,
         EditorView.lineWrapping,
@@ -47,7 +48,7 @@ export function Description({ id }: { id: string }): ReactNode {
       ],
     });
     return () => view.destroy();
-  }, [db, cards, id, visitorName]);
+  }, [db, cards, caretsTopic, id, visitorName, isViewer]);
   return (
     <>
       <h3>Description</h3>

@@ -2,6 +2,7 @@
 
 import { type ReactNode, useCallback, useEffect, useRef, useState } from 'react';
 import { useDocument, useQuery, useRejected, useStatus } from 'ringsync/react';
+import { MEMBERS_ONLY } from '../../model/private.ts';
 import { BOARD_ID, LIMITS, NEW_BOARD } from '../../model/schema.ts';
 import { Board } from '../board/Board.tsx';
 import { CardSheet } from '../card/CardSheet.tsx';
@@ -9,10 +10,13 @@ import { Editable } from '../fields.tsx';
 import { IconButton } from '../Icon.tsx';
 import { rememberBoard, usePreference } from '../preferences.ts';
 import { type Device, DeviceContext, type DeviceInUse } from './device.ts';
+import { Doorstep, Members } from './Members.tsx';
 import { Notices } from './Notices.tsx';
 import { SyncStatus } from './SyncStatus.tsx';
 import { useUndoKeys } from './useUndoKeys.ts';
 import { useVisitors, Visitors } from './Visitors.tsx';
+
+const HIDDEN_BOARD = { ...NEW_BOARD, title: 'Private board' };
 
 export function DeviceView({ device, isSplit }: { device: Device; isSplit: boolean }): ReactNode {
   const { db, slot, space, boards } = device;
@@ -22,7 +26,11 @@ export function DeviceView({ device, isSplit }: { device: Device; isSplit: boole
   const status = useStatus(db);
   const rejected = useRejected(db);
   const cards = useQuery(device.cards);
-  const { title, columns } = useDocument(boards, BOARD_ID) ?? NEW_BOARD;
+  const members = useDocument(db.collection('privateBoards'), BOARD_ID)?.members;
+  const role = members?.[device.visitorId];
+  const isViewer = role === 'viewer';
+  const isOutside = !!device.group && !role;
+  const { title, columns } = useDocument(boards, BOARD_ID) ?? (isOutside ? HIDDEN_BOARD : NEW_BOARD);
   const visitorName = usePreference(`${slot}:name`);
   const isPaused = usePreference(`${slot}:offline`) !== '';
   const open = cards.find(({ id }) => id === openId);
@@ -34,13 +42,14 @@ export function DeviceView({ device, isSplit }: { device: Device; isSplit: boole
   const report = useCallback(
     (error: Error) => {
       const isListed = db.rejected().some(({ message }) => message === error.message);
-      if (!isListed) setProblem(error.message);
+      // A stranger stays in the board's topic, and the vnode lets them hear it once they are invited.
+      if (!isListed && error.message !== MEMBERS_ONLY) setProblem(error.message);
     },
     [db],
   );
   const attempt = useCallback((write: () => unknown) => void (async () => write())().catch(report), [report]);
   const change: DeviceInUse['change'] = (id, edit) => attempt(() => device.cards.update(id, edit));
-  const inUse: DeviceInUse = { ...device, visitorName, attempt, change };
+  const inUse: DeviceInUse = { ...device, visitorName, isViewer, attempt, change };
 
   useUndoKeys(inUse, view);
   useEffect(() => db.on('error', report), [db, report]);
@@ -53,7 +62,7 @@ export function DeviceView({ device, isSplit }: { device: Device; isSplit: boole
 
   return (
     <DeviceContext value={inUse}>
-      <section className="device" aria-label={`Device ${slot}`} ref={view}>
+      <section className={isViewer ? 'device read-only' : 'device'} aria-label={`Device ${slot}`} ref={view}>
         <header className="device-header">
           {isSplit ? (
             <h2 className="device-name">
@@ -64,11 +73,14 @@ export function DeviceView({ device, isSplit }: { device: Device; isSplit: boole
               className="board-title"
               label="Board title"
               value={title}
+              disabled={isViewer || isOutside}
               maxLength={LIMITS.titleLength}
               onCommit={(title) => attempt(() => boards.upsert(BOARD_ID, { title }))}
             />
           )}
           <Visitors visitors={visitors} label="Who is here" />
+          {members && role === 'owner' && <Members members={members} />}
+          {isViewer && <span className="pill view-only">View only</span>}
           <div className="history">
             <IconButton icon="undo" label="Undo" disabled={!db.canUndo} onClick={() => attempt(() => db.undo())} />
             <IconButton icon="redo" label="Redo" disabled={!db.canRedo} onClick={() => attempt(() => db.redo())} />
@@ -76,16 +88,20 @@ export function DeviceView({ device, isSplit }: { device: Device; isSplit: boole
           <SyncStatus status={status} isPaused={isPaused} />
         </header>
         <div className="device-body">
-          <Board
-            cards={cards}
-            names={columns}
-            status={status}
-            rejected={rejected}
-            visitors={visitors}
-            showsVnodes={isSplit}
-            openId={open?.id}
-            onOpen={setOpenId}
-          />
+          {isOutside ? (
+            <Doorstep isKnown={db.loaded()} />
+          ) : (
+            <Board
+              cards={cards}
+              names={columns}
+              status={status}
+              rejected={rejected}
+              visitors={visitors}
+              showsVnodes={isSplit}
+              openId={open?.id}
+              onOpen={setOpenId}
+            />
+          )}
           {open && <CardSheet key={open.id} card={open} names={columns} onClose={() => setOpenId(undefined)} />}
           <Notices rejected={rejected} problem={problem} onDismissProblem={() => setProblem(undefined)} />
         </div>

@@ -2,7 +2,8 @@
 
 import { createContext, useContext } from 'react';
 import { type Collection, type Database, indexedDbStorage, openDb, type Topic } from 'ringsync';
-import { PRESENCE_TOPIC, schema } from '../../model/schema.ts';
+import { ownerOf, userIdOf } from '../../model/private.ts';
+import { BOARD_ID, CARETS_TOPIC, PRESENCE_TOPIC, schema } from '../../model/schema.ts';
 import { ensurePreference, randomHex, readPreference } from '../preferences.ts';
 
 export type Slot = 'A' | 'B';
@@ -15,7 +16,11 @@ export interface Device {
   readonly db: Database<typeof schema>;
   readonly boards: Collection<typeof schema.boards.fields>;
   readonly cards: Cards;
+  /** On a private board, the group of its cards and topics. */
+  readonly group: string | undefined;
   readonly here: Topic;
+  readonly caretsTopic: string;
+  /** On a private board, the user's id. */
   readonly visitorId: string;
   /** The cards on which this tab has claimed a seat and awaits the vnode's answer. */
   readonly claiming: Set<string>;
@@ -24,6 +29,7 @@ export interface Device {
 /** A device as the components inside its view use it. */
 export interface DeviceInUse extends Device {
   readonly visitorName: string;
+  readonly isViewer: boolean;
   /** Runs a write, and shows the visitor what it throws. */
   attempt(write: () => unknown): void;
   /** `attempt`, for a change to one card. */
@@ -35,12 +41,21 @@ const ANIMALS = { A: ['Fox', 'Heron', 'Lynx', 'Otter', 'Panda'], B: ['Badger', '
 const MOODS = ['Brisk', 'Calm', 'Eager', 'Gentle', 'Jolly', 'Keen', 'Merry', 'Swift'];
 const pick = (words: readonly string[]): string => words[Math.floor(Math.random() * words.length)] as string;
 
+/** What private boards know this visitor by. */
+export async function identityOf(slot: Slot): Promise<{ user: string; token: string }> {
+  if (!isSecureContext) throw new Error('Private boards need https, or localhost.');
+  const token = ensurePreference(`${slot}:secret`, () => randomHex(16));
+  return { user: await userIdOf(token), token };
+}
+
 export async function openDevice(space: string, slot: Slot): Promise<Device> {
-  const visitorId = ensurePreference(`${slot}:id`, () => randomHex(8));
+  const identity = ownerOf(space) ? await identityOf(slot) : undefined;
+  const visitorId = identity?.user ?? ensurePreference(`${slot}:id`, () => randomHex(8));
+  const prefix = identity ? `${BOARD_ID}/` : '';
   ensurePreference(`${slot}:name`, () => `${pick(MOODS)} ${pick(ANIMALS[slot])}`);
   // Another prefix is another IndexedDB database, so the two devices share nothing but the server.
   const storage = indexedDbStorage({ prefix: `board-device-${slot}` });
-  const db = await openDb({ schema, space, url: location.origin, storage });
+  const db = await openDb({ schema, space, url: location.origin, storage, ...identity });
   if (readPreference(`${slot}:offline`)) db.pause();
   // Firefox asks the visitor, which only somebody who has installed the app would want.
   if (matchMedia('(display-mode: standalone)').matches) db.persist();
@@ -48,9 +63,12 @@ export async function openDevice(space: string, slot: Slot): Promise<Device> {
     slot,
     space,
     db,
-    boards: db.collection('boards'),
-    cards: db.collection('cards'),
-    here: db.topic(PRESENCE_TOPIC),
+    // A private board has all the fields of a public one.
+    boards: db.collection((identity ? 'privateBoards' : 'boards') as 'boards'),
+    cards: db.collection(identity ? 'privateCards' : 'cards'),
+    group: identity && BOARD_ID,
+    here: db.topic(prefix + PRESENCE_TOPIC),
+    caretsTopic: prefix + CARETS_TOPIC,
     visitorId,
     claiming: new Set(),
   };

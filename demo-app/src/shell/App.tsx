@@ -1,9 +1,10 @@
 import { type ReactNode, useEffect, useState } from 'react';
-import { BOARD_SPACE } from '../../model/schema.ts';
+import { ownerOf } from '../../model/private.ts';
+import { BOARD_ID, BOARD_SPACE } from '../../model/schema.ts';
 import { addSamples } from '../board/samples.ts';
 import { DeviceView } from '../device/DeviceView.tsx';
-import { type Device, openDevice, type Slot } from '../device/device.ts';
-import { recentBoards } from '../preferences.ts';
+import { type Device, identityOf, openDevice, type Slot } from '../device/device.ts';
+import { randomHex, recentBoards } from '../preferences.ts';
 import { Failure } from './Failure.tsx';
 import { RingStrip } from './RingStrip.tsx';
 import { linkTo, newSpace, type Route, useRoute } from './route.ts';
@@ -33,12 +34,23 @@ function useOpenDevice(space: string, slot: Slot, isWanted: boolean): Device | u
   return isWanted ? device : undefined;
 }
 
+/** Written by a database that is closed again, so that it is not in the owner's history of changes. */
+async function createPrivateBoard(): Promise<string> {
+  const { user } = await identityOf('A');
+  const { db, space } = await openDevice(`private-${user}-${randomHex(8)}`, 'A');
+  db.collection('privateBoards').put(BOARD_ID, { members: { [user]: 'owner' } });
+  await db.close();
+  return space;
+}
+
 function BoardPage({ space, isSplit }: Route): ReactNode {
   const first = useOpenDevice(space, 'A', true);
   const second = useOpenDevice(space, 'B', isSplit);
+  const crash = useCrash();
+  const onNewPrivate = (): unknown => createPrivateBoard().then((made) => location.assign(linkTo(made)), crash);
   return (
     <>
-      <TopBar space={space} isSplit={isSplit} />
+      <TopBar space={space} isSplit={isSplit} onNewPrivate={onNewPrivate} />
       <main className={isSplit ? 'split' : 'single'}>
         {isSplit && (
           <ol className="steps" aria-label="Watch a merge">
@@ -83,6 +95,7 @@ function Landing(): ReactNode {
 export function App(): ReactNode {
   const route = useRoute();
   if (!route.space) return <Landing />;
-  if (!BOARD_SPACE.test(route.space)) return <Failure error="This is not a whole link to a board. Ask for it again." />;
+  if (!BOARD_SPACE.test(route.space) && !ownerOf(route.space))
+    return <Failure error="This is not a whole link to a board. Ask for it again." />;
   return <BoardPage key={route.space} {...route} />;
 }

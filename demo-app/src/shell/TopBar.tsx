@@ -1,4 +1,5 @@
 import { type ReactNode, useId, useRef, useState } from 'react';
+import { ownerOf } from '../../model/private.ts';
 import { LIMITS } from '../../model/schema.ts';
 import { Editable } from '../fields.tsx';
 import { Icon } from '../Icon.tsx';
@@ -27,7 +28,11 @@ function Share({ space }: { space: string }): ReactNode {
       </button>
       <div id={id} className="popover" popover="auto" onToggle={() => setCopied(false)}>
         <h2>Share this board</h2>
-        <p className="hint">Anybody with the link can read and edit it. Nobody needs an account.</p>
+        <p className="hint">
+          {ownerOf(space)
+            ? 'It is private. Anybody with the link can ask its owner for an invitation.'
+            : 'Anybody with the link can read and edit it. Nobody needs an account.'}
+        </p>
         <div className="row">
           <input className="field" aria-label="Link to this board" readOnly value={link} ref={field} />
           <button type="button" className="button primary" aria-live="polite" onClick={copy}>
@@ -39,7 +44,12 @@ function Share({ space }: { space: string }): ReactNode {
   );
 }
 
-function Menu({ space }: { space: string }): ReactNode {
+interface MenuProps {
+  space: string;
+  onNewPrivate(): void;
+}
+
+function Menu({ space, onNewPrivate }: MenuProps): ReactNode {
   const id = useId();
   const name = usePreference('A:name');
   const recent = recentBoards(usePreference('recent'));
@@ -70,6 +80,10 @@ function Menu({ space }: { space: string }): ReactNode {
             <Icon name="plus" />
             New board
           </button>
+          <button type="button" className="button" onClick={onNewPrivate}>
+            <Icon name="lock" />
+            New private board
+          </button>
           <a className="button" href={`/console#${space}`}>
             Admin console
           </a>
@@ -79,7 +93,7 @@ function Menu({ space }: { space: string }): ReactNode {
   );
 }
 
-export function TopBar({ space, isSplit }: Route): ReactNode {
+export function TopBar({ space, isSplit, onNewPrivate }: Route & MenuProps): ReactNode {
   return (
     <header className="top-bar">
       <h1 className="brand">
@@ -96,7 +110,7 @@ export function TopBar({ space, isSplit }: Route): ReactNode {
       </nav>
       <div className="top-actions">
         <Share space={space} />
-        <Menu space={space} />
+        <Menu space={space} onNewPrivate={onNewPrivate} />
       </div>
     </header>
   );
