@@ -201,9 +201,10 @@ export class Hooks {
 
   #heads(limit: number): EventHeader[] {
     const { placement } = this.#home;
-    const fenced = new Set(placement.fenced);
-    const closed = [...placement.ring.owners.keys()].filter((each) => fenced.has(each) || !owns(placement, each));
-    return placement.erased ? [] : this.events.heads(closed, limit);
+    const foreign = placement.receiving
+      ? [...placement.ring.owners.keys()].filter((each) => !owns(placement, each))
+      : [];
+    return placement.erased ? [] : this.events.heads([...placement.fenced, ...foreign], limit);
   }
 
   #pack(): Parcel[] {

@@ -41,7 +41,7 @@ export async function reach<Result>(
 ): Promise<Result> {
   const whileWanted: VnodeCall<Result> = async (vnode, ring) => {
     // Its event is being tried again, and a late write could undo those of the events after it.
-    if (cause?.signal.aborted) fail('closed', "This hook's time is up, and its `db` is closed.");
+    if (cause?.signal.aborted) fail('closed', 'This try of the hook has failed or timed out, and its `db` is closed.');
     return call(vnode, ring);
   };
   try {

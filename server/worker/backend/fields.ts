@@ -1,10 +1,10 @@
 /** The server's half of the Redis bridge, which has no schema: reading and writing a document's fields as text. */
 
 import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
-import { exists, has, NONE } from '../../../sdk/crdt/document.ts';
+import { type Entry, exists, has, NONE } from '../../../sdk/crdt/document.ts';
 import { Edit } from '../../../sdk/crdt/edit.ts';
 import type { Field } from '../../../sdk/crdt/field.ts';
-import { failAt } from '../../../sdk/crdt/path.ts';
+import { EXISTS, failAt } from '../../../sdk/crdt/path.ts';
 import type { CounterDraft } from '../../../sdk/crdt/types/counter.ts';
 import { noSuchField } from '../../../sdk/crdt/types/struct.ts';
 import { equal } from '../../../sdk/crdt/values.ts';
@@ -81,10 +81,17 @@ function change(schema: CollectionSchema, edit: Edit, { set = [], clear = [], ad
     field.assign(edit, path, typeof value === 'string' ? meaningOf(field, path, value, edit) : value);
   }
   if (add) addTo(locate(schema, add[0]), add[1], edit);
-  const cleared = writtenIn(schema, edit).filter((name) => clear.includes(name));
-  for (const [field, path] of cleared.map((name) => locate(schema, name))) field.assign(edit, path, undefined);
-  // As in Redis, a hash goes with its last field. Other entries than that of its existence may be a newer app's.
-  if (cleared.length > 0 && edit.entries.every(({ path }) => path === edit.entries[0]?.path)) deleteDocument(edit);
+  if (clear.length > 0) unset(schema, edit, clear);
+}
+
+/** As in Redis, a hash goes with its last field. Entries that this schema does not know may be a newer app's. */
+function unset(schema: CollectionSchema, edit: Edit, names: readonly string[]): void {
+  const fields = writtenIn(schema, edit).flatMap((name) => (names.includes(name) ? [locate(schema, name)] : []));
+  if (fields.length === 0) return;
+  const goes = (entry: Entry): boolean =>
+    entry.path === EXISTS || fields.some(([, path]) => entry.path.startsWith(path));
+  if (edit.entries.every(goes)) deleteDocument(edit);
+  else for (const [field, path] of fields) field.assign(edit, path, undefined);
 }
 
 export async function applyFields(access: Access, collection: string, request: FieldsRequest): Promise<FieldsAnswer> {

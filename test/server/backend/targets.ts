@@ -1,5 +1,6 @@
 /** The same application on workerd and on the test server, behind one shape. */
 
+import { expect } from 'vitest';
 import { startTestServer } from '../../../server/testing/server.ts';
 import { openClient } from '../../support/client/clients.ts';
 import { startWorker } from '../../support/server/workerd.ts';
@@ -21,15 +22,16 @@ export async function onWorkerd(main = 'test/server/backend/worker.ts') {
       if (error) throw new Error(error);
       return result;
     },
-    /** An object that is not running, or is in the middle of a call, cannot be evicted. */
-    evict(space, vnodes) {
+    /** An object that is not running cannot be evicted. */
+    async evict(space, vnodes) {
       const names = Array.from({ length: vnodes }, (_, index) => [
         `${space}/${index}`,
         `${space}/${index}/hooks`,
       ]).flat();
-      return Promise.allSettled(
+      const outcomes = await Promise.allSettled(
         names.map((name) => worker.evictDurableObject('VNODE', { name, webSockets: 'hibernate' })),
       );
+      expect(outcomes.map(({ status }) => status)).toContain('fulfilled');
     },
   };
 }

@@ -71,6 +71,19 @@ test('no alarm runs for a collection without a hook, and none is left once hooks
   await expect.poll(() => runtime.objects().filter(({ alarmAt }) => alarmAt !== null)).toEqual([]);
 });
 
+test('a write to a collection without a hook runs the same SQL as on a server without hooks', async () => {
+  const statements = async (extra) => {
+    const { runtime, db } = await start({ vnodes: 1, ...extra });
+    await db.collection('notes').put('first', {});
+    const rows = vi.spyOn(runtime.objects('VNODE')[0].storage, 'rows');
+    await db.collection('notes').put('second', {});
+    return rows.mock.calls.map(([query]) => query);
+  };
+  const without = await statements({ on: undefined });
+  expect(without).not.toEqual([]);
+  expect(await statements({})).toEqual(without);
+});
+
 test('a loop that branches is stopped too, also when it goes through server.space', async () => {
   let runs = 0;
   const own = createServer({ ...options, auth: anonymous() });
