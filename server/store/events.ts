@@ -20,6 +20,8 @@ export interface Delivery {
   readonly started: number | null;
   readonly firstTried: number | null;
   readonly error: string | null;
+  /** When it became a dead letter. */
+  readonly givenUp: number | null;
 }
 
 export interface EventHeader extends Address, Delivery, Pick<Occurrence, 'key' | 'user' | 'depth'> {
@@ -33,7 +35,7 @@ export interface EventHeader extends Address, Delivery, Pick<Occurrence, 'key' |
 export interface StoredEvent extends EventHeader, Occurrence {}
 
 const ORDER = ['dead', 'partition', 'collection', 'id', 'position'] as const;
-const DELIVERY = ['attempts', 'due', 'courier', 'started', 'firstTried', 'error'] as const;
+const DELIVERY = ['attempts', 'due', 'courier', 'started', 'firstTried', 'error', 'givenUp'] as const;
 const HEADER = [...ORDER, ...DELIVERY, 'key', 'user', 'depth', 'written', 'bytes'] as const;
 const marks = (columns: readonly unknown[]): string => columns.map(() => '?').join();
 const AT = `(${ORDER}) = (${marks(ORDER)})`;
@@ -47,8 +49,8 @@ const TABLES = [
   `CREATE TABLE hook_events (
     dead INTEGER, partition INTEGER, collection TEXT, id TEXT, position INTEGER,
     attempts INTEGER NOT NULL, due INTEGER, courier INTEGER, started INTEGER, firstTried INTEGER, error TEXT,
-    key TEXT NOT NULL, user TEXT NOT NULL, depth INTEGER NOT NULL, written INTEGER NOT NULL, bytes INTEGER NOT NULL,
-    before BLOB, after BLOB, PRIMARY KEY (${ORDER})) WITHOUT ROWID`,
+    givenUp INTEGER, key TEXT NOT NULL, user TEXT NOT NULL, depth INTEGER NOT NULL, written INTEGER NOT NULL,
+    bytes INTEGER NOT NULL, before BLOB, after BLOB, PRIMARY KEY (${ORDER})) WITHOUT ROWID`,
   'CREATE INDEX hook_events_by_due ON hook_events (due) WHERE due IS NOT NULL',
   'CREATE TABLE hook_documents (key TEXT, side INTEGER, partition INTEGER NOT NULL, state BLOB, PRIMARY KEY (key, side))',
 ];

@@ -54,7 +54,7 @@ export function hooksPanel(session: Session): HTMLElement {
     summary.textContent = `${done}${cursor === null ? '' : 'At least '}${counts}`;
     const failedRows = failed.map((event) => row(cells(event)));
     failing.replaceChildren(
-      failed.length > 0 ? table('Failing events', HEADINGS, failedRows) : hint('No hook is failing.'),
+      failed.length > 0 ? table('Failing events', HEADINGS, failedRows) : hint('No event is waiting for a retry.'),
     );
     const deadRows = dead.map((event) => row([...cells(event), actions({ key: event.key })]));
     if (dead.length === 0) letters.replaceChildren(hint('There are none.'));

@@ -78,7 +78,7 @@ function remedyOne(shard: Shard, remedy: Remedy, partition: number, key: string)
   apply(shard, remedy, [letter || fail('not_found', `There is no dead letter with the key ${key}.`)]);
 }
 
-/** Leaves those written since `until`, which may follow from the retries themselves. */
+/** Leaves those given up since `until`. They may come of the retries themselves, which would then never end. */
 function remedyPage(
   shard: Shard,
   remedy: Remedy,
@@ -86,7 +86,7 @@ function remedyPage(
   until: number,
 ): { count: number; next: EventCursor | undefined } {
   const { letters, next } = pageOf(shard, after);
-  const earlier = letters.filter(({ written }) => written <= until);
+  const earlier = letters.filter(({ givenUp }) => (givenUp as number) <= until);
   apply(shard, remedy, earlier);
   return { count: earlier.length, next };
 }

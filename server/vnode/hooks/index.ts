@@ -114,7 +114,7 @@ export class Hooks {
       before,
       after,
     };
-    if (event.depth > MAX_HOOK_DEPTH) this.#queues.appendDead(event, 0, ENDLESS);
+    if (event.depth > MAX_HOOK_DEPTH) this.#queues.appendDead(event, 0, ENDLESS, event.written);
     else if (this.#queues.append(event, event.written)) this.#hasNews = true;
   }
 

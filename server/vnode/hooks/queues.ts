@@ -12,7 +12,15 @@ const GIVE_UP_AFTER_MS = 20 * 60 * 60 * 1000;
 /** The longest wait before a courier is asked again about a slow hook. */
 const MAX_POLL_MS = 2000;
 
-const UNTRIED: Delivery = { attempts: 0, due: null, courier: null, started: null, firstTried: null, error: null };
+const UNTRIED: Delivery = {
+  attempts: 0,
+  due: null,
+  courier: null,
+  started: null,
+  firstTried: null,
+  error: null,
+  givenUp: null,
+};
 
 export type NewEvent = Omit<StoredEvent, keyof Delivery | 'dead' | 'position'>;
 
@@ -41,9 +49,9 @@ export class Queues {
     return position === 0;
   }
 
-  appendDead(event: NewEvent, attempts: number, error: string): void {
+  appendDead(event: NewEvent, attempts: number, error: string, now: number): void {
     const position = this.#events.nextPosition({ ...event, dead: 1 });
-    this.#events.add({ ...event, ...UNTRIED, dead: 1, position, attempts, error });
+    this.#events.add({ ...event, ...UNTRIED, dead: 1, position, attempts, error, givenUp: now });
     this.#log('hook_dead_letter', { collection: event.collection, key: event.key, attempts });
   }
 
@@ -103,7 +111,7 @@ export class Queues {
   #giveUp(head: EventHeader, error: string, now: number): void {
     const event = this.#events.withDocuments(head);
     this.#events.remove(head);
-    this.appendDead(event, head.attempts, error);
+    this.appendDead(event, head.attempts, error, now);
     const [next] = this.#events.queue(head, 1);
     if (next) this.#events.update(next, { due: now, courier: head.courier });
   }

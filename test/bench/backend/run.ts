@@ -14,18 +14,19 @@ const START = `
   const marks = [cpu()];
   const { collection, t } = await import('ringsync');
   const { createTestServer } = await import('ringsync/testing');
+  marks.push(cpu());
   const server = await createTestServer({ schema: { notes: collection({ title: t.string() }) }, on: { notes() {} } });
   marks.push(cpu());
   (await server.openDb({ space: 's', user: 'ann' })).collection('notes').put('n', {});
   await server.settled();
   marks.push(cpu());
   await server.close();
-  console.log(JSON.stringify(marks.slice(1).map((mark) => mark - marks[0])));`;
+  console.log(JSON.stringify(marks.slice(1).map((mark, index) => mark - marks[index])));`;
 
 const starts = Array.from({ length: STARTS }, () =>
   JSON.parse(execFileSync(process.execPath, ['--input-type=module', '--eval', START], { encoding: 'utf8' })),
 );
-for (const [index, what] of ['Imported and started', 'With a device, a write and its hook'].entries()) {
+for (const [index, what] of ['Importing', 'Starting', 'The first device, write and hook'].entries()) {
   const median = starts.map((marks) => marks[index]).sort((a, b) => a - b)[STARTS >> 1];
   console.log(`${what}: ${Math.round(median)} ms of CPU`);
 }

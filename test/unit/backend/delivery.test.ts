@@ -205,6 +205,8 @@ test('a backlog and dead letters of many pages move whole, and are retried and d
 
   const [first, second, ...rest] = await server.deadLetters('s');
   expect(rest).toHaveLength(248);
+  expect(await admin('/hooks/retry', { all: true })).toMatchObject({ count: 250, cursor: null });
+  await server.settled();
   isBroken = false;
   expect(await admin('/hooks/drop', { key: first.key })).toMatchObject({ count: 1 });
   expect(await admin('/hooks/retry', { key: first.key })).toMatchObject({ status: 404 });
