@@ -10,7 +10,7 @@ import { type Collection, databaseOf } from '../replica/collection.ts';
 
 const serverDbs = /* @__PURE__ */ new WeakMap<object, Pick<Database, 'collection'>>();
 
-function checkDb(what: string, db: unknown): void {
+export function checkDb(what: string, db: unknown): void {
   if (typeof (db as Partial<Database> | undefined)?.collection === 'function') return;
   refuse(`${what} must be a database${db instanceof Promise ? ', not a promise of one. Await openDb()' : ''}.`);
 }
