@@ -119,7 +119,7 @@ test(`20,000 documents go from 4 to 16 to 3 vnodes under writes, ${label}`, asyn
   expect(fresh.collection('cards').all()).toHaveLength(19_960);
 
   const ring = await admin.ring();
-  const stored = await admin.onVnodes(16, 'SELECT id, change > 0 AS live FROM documents');
+  const stored = await admin.onVnodes(16, 'SELECT id, position > 0 AS live FROM documents');
   const rows = stored.flatMap((own, vnode) => own.map((row) => ({ ...row, vnode })));
   expect(rows).toHaveLength(20_000);
   expect(new Set(rows.map(({ id }) => id)).size).toBe(20_000);
