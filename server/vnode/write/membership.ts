@@ -1,17 +1,38 @@
 /** Changes to a list of members. Once a removal is accepted the user is out, whatever was on its way. */
 
 import { CLEAR, type Delta, type Op, PUT } from '../../../sdk/crdt/apply.ts';
-import { at, type Doc, NONE, stampOf, WITNESS } from '../../../sdk/crdt/document.ts';
+import { at, type Doc, exists, NONE, stampOf, WITNESS } from '../../../sdk/crdt/document.ts';
 import type { Members } from '../../core/rules/members.ts';
 import type { Removal, Removals } from '../../store/notes.ts';
 
 const REMOVALS_KEPT = 200;
 const NO_REMOVALS: Removals = { count: 0, forgotten: 0, recent: NONE };
+/** In place of the role that was lost, for a user who was left with none. */
+const EVERY_ROLE = '';
 
-/**
- * Drops each grant that would give a user a role back, and was made without having seen it taken. `connectedAt` is
- * set for a client of release 1, which does not say what it saw: it counts as knowing while it is connected.
- */
+/** `connectedAt` is set for a client of release 1, which does not say what it saw: it knows while it is connected. */
+function wasConnectedAt({ stamp }: Delta, connectedAt: number | undefined, time: number): boolean {
+  return connectedAt !== undefined && stamp > Math.max(time, connectedAt) * 1000;
+}
+
+function hasSeen(delta: Delta, connectedAt: number | undefined, [, , count, replica, time]: Removal): boolean {
+  return count <= stampOf(delta.seen, WITNESS) || replica === delta.replica || wasConnectedAt(delta, connectedAt, time);
+}
+
+/** The undo of a delete names nothing that it has seen, so what the delete had seen is put down to its author. */
+export function asSeenByDelete(
+  removals: Removals | undefined,
+  delta: Delta,
+  connectedAt?: number,
+): Removals | undefined {
+  const recent = removals?.recent.map((removal): Removal => {
+    const [user, was, count, , time] = removal;
+    return hasSeen(delta, connectedAt, removal) ? [user, was, count, delta.replica, time] : removal;
+  });
+  return removals && recent && { ...removals, recent };
+}
+
+/** Drops each grant that would give a user a role back, and was made without having seen it taken. */
 export function withoutStaleGrants(
   members: Members,
   doc: Doc,
@@ -19,19 +40,16 @@ export function withoutStaleGrants(
   delta: Delta,
   connectedAt?: number,
 ): Delta {
-  const seen = stampOf(delta.seen, WITNESS);
-  const wasConnectedAt = (time: number): boolean =>
-    connectedAt !== undefined && delta.stamp > Math.max(time, connectedAt) * 1000;
-  const isUnseen = ([, , count, replica, time]: Removal): boolean =>
-    count > seen && replica !== delta.replica && !wasConnectedAt(time);
+  const mayHaveMissed =
+    exists(doc) && stampOf(delta.seen, WITNESS) < forgotten && !wasConnectedAt(delta, connectedAt, 0);
   const isStale = (op: Op): boolean => {
     const user = op.kind === PUT && op.path.startsWith(members.path) ? members.userAt(op.path) : undefined;
     if (user === undefined || op.path !== members.pathOf(user)) return false;
     const role = members.ownRole(doc.entries, user);
-    if (role === undefined && seen < forgotten && !wasConnectedAt(0)) return true;
-    const takesBack = (removal: Removal): boolean =>
-      role === undefined || (removal[1] === op.value && role !== op.value);
-    return recent.some((removal) => removal[0] === user && isUnseen(removal) && takesBack(removal));
+    if (role === undefined && mayHaveMissed) return true;
+    const takesBack = ([, was]: Removal): boolean =>
+      role === undefined || (role !== op.value && op.value !== true && (was === EVERY_ROLE || was === op.value));
+    return recent.some((removal) => removal[0] === user && !hasSeen(delta, connectedAt, removal) && takesBack(removal));
   };
   return delta.ops.some(isStale) ? { ...delta, ops: delta.ops.filter((op) => !isStale(op)) } : delta;
 }
@@ -65,8 +83,8 @@ export function withRemovals(
 ): Removals | undefined {
   const next = Math.max(count, stampOf(before.clock, WITNESS)) + 1;
   const added = [...usersIn(members, before, ops)].flatMap((user): Removal[] => {
-    const was = members.ownRole(before.entries, user);
-    return was === undefined || was === members.ownRole(after.entries, user) ? [] : [[user, was, next, replica, now]];
+    const [was, is] = [before, after].map(({ entries }) => members.ownRole(entries, user));
+    return was === undefined || was === is ? [] : [[user, is === undefined ? EVERY_ROLE : was, next, replica, now]];
   });
   if (added.length === 0) return undefined;
   const all = [...recent, ...added];

@@ -134,6 +134,42 @@ describe('invitations, changes of role and removals', () => {
     expect((await team.values()).p.members.bob).toBe('viewer');
   });
 
+  test('drop a grant from before a removal, though the user has since been invited again', async () => {
+    const team = await server.space();
+    const [ann, cat] = await team.devices('ann', 'cat');
+    await found(ann, { bob: 'editor', cat: 'owner' });
+    await sync(cat);
+    cat.db.pause();
+    cat.projects.update('p', grant('bob', 'owner'));
+    for (const change of [remove('bob'), grant('bob', 'viewer')]) await ann.projects.update('p', change).synced;
+    await cat.reconnect();
+    expect(cat.projects.get('p').members.bob).toBe('viewer');
+  });
+
+  test('are not taken back by undoing a delete that had not seen them', async () => {
+    const team = await server.space();
+    const [ann, cat] = await team.devices('ann', 'cat');
+    await found(ann, { bob: 'editor', cat: 'owner', dan: 'editor' });
+    await sync(cat);
+    for (const change of [remove('dan'), grant('dan', 'viewer')]) await cat.projects.update('p', change).synced;
+    await sync(ann);
+    ann.db.pause();
+    ann.projects.delete('p');
+    await cat.projects.update('p', remove('bob')).synced;
+    await ann.reconnect();
+    await ann.db.undo().synced;
+    expect(ann.projects.get('p').members).toEqual({ ann: 'owner', cat: 'owner', dan: 'viewer' });
+  });
+
+  test('let a member leave, and take effect before the rest of the outbox', async () => {
+    const team = await server.space();
+    const [ann] = await team.devices('ann');
+    await found(ann, { bob: 'owner' });
+    const writes = [ann.projects.update('p', remove('ann')), ann.issues.update('p/1', vote)];
+    expect(await Promise.all(writes.map(outcome))).toEqual(['accepted', NOT_A_MEMBER]);
+    expect(ann.held()).toEqual([]);
+  });
+
   test('can be undone, and made over HTTP', async () => {
     const team = await server.space();
     const [ann, bob] = await team.devices('ann', 'bob');
@@ -150,15 +186,17 @@ describe('invitations, changes of role and removals', () => {
 
   test('work for clients of release 1', async () => {
     const team = await server.space(2);
-    const old = { ...team, devices: (...users) => Promise.all(users.map((user) => team.openOnRelease1(user))) };
+    const old = {
+      ...team,
+      async devices(...users) {
+        const devices = await Promise.all(users.map((user) => team.openOnRelease1(user)));
+        await sync(...devices);
+        return devices;
+      },
+    };
     const [ann] = await old.devices('ann');
     await found(ann);
     await throughEveryRole(old, ann, 'bob');
-    old.devices = async (...users) => {
-      const devices = await Promise.all(users.map((user) => team.openOnRelease1(user)));
-      await sync(...devices);
-      return devices;
-    };
     expect(await fight(old, ann, remove('bob'))).toEqual([undefined, [], []]);
   });
 });
