@@ -9,7 +9,6 @@ import { memoryStorage } from '../../sdk/storage/memory.ts';
 import type { Admitted, Auth } from '../core/auth.ts';
 import type { FailedEvent, HookListing } from '../core/hooks.ts';
 import type { DefaultEnv, ServerOptions } from '../core/options.ts';
-import type { Claims } from '../core/rules/types.ts';
 import { createServer } from '../index.ts';
 import type { TestDbOptions, TestServer, TestServerOptions } from './api.ts';
 import { Runtime } from './runtime.ts';
@@ -19,16 +18,6 @@ import { loadSqlite } from './storage.ts';
 
 /** Nothing is sent there: the name is reserved, and resolves nowhere. */
 const ORIGIN = 'http://ringsync.invalid';
-
-export async function createTestServer<
-  S extends Schema,
-  Env = DefaultEnv,
-  C = Claims,
-  const M = unknown,
-  const P = unknown,
->(options: TestServerOptions<S, Env, C, M, P>): Promise<TestServer<S, Env>> {
-  return startTestServer(options as unknown as TestServerOptions).server as unknown as TestServer<S, Env>;
-}
 
 export function startTestServer(given: TestServerOptions): { server: TestServer; runtime: Runtime } {
   loadSqlite();
