@@ -1,125 +1,87 @@
-/** The server: the Ring, the vnodes, the calls between them, and a stand-in for the Worker's routing. */
+/** The server's objects: the Ring, the vnodes, and the calls between them. */
 
-import {
-  CLOSE_DELETED,
-  CLOSE_UNAVAILABLE,
-  HELLO_PREFIX,
-  type Hello,
-  type Hello2,
-  type Pass,
-  replicaIdOf,
-  TICKET_PREFIX,
-} from '../../sdk/protocol/handshake.ts';
-import { encodeReply, RING } from '../../sdk/protocol/replies.ts';
+import type { Address } from '../../sdk/protocol/batch.ts';
 import { PARTITIONS, partitionOf, type RingTable } from '../../sdk/protocol/ring.ts';
-import { dispatch, type Remote, remote } from '../../server/core/remote.ts';
+import type { LogFields } from '../../server/core/log.ts';
+import type { Remote, Transport } from '../../server/core/remote.ts';
 import type { VnodeCalls } from '../../server/vnode/calls/index.ts';
-import { redirect } from '../../server/vnode/vnode.ts';
-import type { Connection } from './connection.ts';
-import type { Ledger } from './ledger.ts';
+import type { Run } from './device.ts';
+import { CODE, type Release } from './releases.ts';
 import { Ring } from './ring.ts';
-import type { Scenario } from './scenario.ts';
-import { rulesFor, SPACE, schema } from './schema.ts';
-import { Injected, Vnode, type Watcher } from './vnode.ts';
-import { Process, START_MS, type World } from './world.ts';
+import { KEPT_CARD, REFUSED_TITLE } from './schema.ts';
+import type { Stored } from './storage.ts';
+import { Vnode } from './vnode.ts';
+import { Injected, isInjected, type Process } from './world.ts';
 
-export interface Account {
-  readonly id: string;
-  team: string;
-}
-
-export class Cluster implements Watcher {
+export class Cluster {
   readonly ring: Ring;
   readonly vnodes: Vnode[] = [];
-  readonly banned = new Set<string>();
-  readonly options;
+  /** What a new object runs. */
+  release: Release;
   /** A vnode that has been put back in time can hold a ring under which it owns what others now do. */
   hasLostHistory = false;
-  readonly #world: World;
-  readonly #scenario: Scenario;
-  readonly #ledger: Ledger;
-  readonly #worker: Process;
+  readonly #run: Run;
 
-  constructor(world: World, scenario: Scenario, ledger: Ledger) {
-    this.#world = world;
-    this.#scenario = scenario;
-    this.#ledger = ledger;
-    this.#worker = new Process(world, 'worker');
-    this.options = { schema, rules: scenario.hasRules ? rulesFor(this.banned) : undefined, rulesVersion: 0 };
-    this.ring = new Ring(world, scenario, (caller, index) => this.#remote(caller, index));
+  constructor(run: Run, release: Release) {
+    this.#run = run;
+    this.release = release;
+    this.ring = new Ring(run, release);
   }
 
+  /** As the Ring has stored it. */
   get table(): RingTable {
-    return this.ring.state?.ring ?? this.ring.coordinator.table(SPACE);
+    return this.ring.state.ring;
   }
 
   get isDeleted(): boolean {
-    return this.ring.state?.erased !== undefined;
+    return this.ring.state.erased !== undefined;
   }
 
-  ringFrame(): Uint8Array {
-    return encodeReply({ type: RING, ring: this.table });
+  /** Every object runs today's code. */
+  get isCurrent(): boolean {
+    return [this, this.ring, ...this.vnodes].every(({ release }) => release === 2);
   }
 
-  /** Does what `upgrade` in server/worker/routes/sockets.ts does, with time passing between its steps. */
-  async upgrade(connection: Connection, index: number, protocols: string[], account: Account): Promise<void> {
-    const world = this.#world;
-    const after = (prefix: string) => protocols.find((name) => name.startsWith(prefix))?.slice(prefix.length);
-    const ticket = after(TICKET_PREFIX);
-    const hop = () => world.sleep(world.random.int(1, this.#scenario.latencyMs));
-    try {
-      await hop();
-      const vnode = this.#vnode(index);
-      const admission = ticket
-        ? vnode.event((logic) => logic.tickets.get(ticket))
-        : this.#admission(JSON.parse(Buffer.from(after(HELLO_PREFIX), 'base64url').toString()), account);
-      if (!admission) throw new Injected();
-      if (!vnode.event((logic) => logic.knows(admission.ring) && logic.isConfirmed)) {
-        await hop();
-        if (!connection.isOpenAtServer) return;
-        if (this.isDeleted) return connection.server.close(CLOSE_DELETED, 'The space was deleted.');
-        const { table } = this;
-        if (!table.owners.includes(index)) return redirect(connection.server, table);
-        await this.#remote(this.#worker, index).install(SPACE, index, table);
-        await hop();
+  vnode(index: number): Vnode {
+    while (this.vnodes.length <= index) this.vnodes.push(new Vnode(this.#run, this.vnodes.length, this.release));
+    return this.vnodes[index];
+  }
+
+  ownerOf(id: string): Vnode {
+    return this.vnode(this.table.owners[partitionOf(id)]);
+  }
+
+  /** How a document reads on its owner. */
+  read(collection: string, id: string) {
+    return this.#run.app.read(this.ownerOf(id).storage.find({ collection, id }));
+  }
+
+  /** What the owners hold, tombstones too. */
+  documents(): Stored[] {
+    const { id: life, owners } = this.table;
+    // One that was restored to a deleted space learns of that at its first contact, and may have had none.
+    const inSpace = this.vnodes.filter(({ placement }) => placement?.ring.id === life);
+    return inSpace.flatMap(({ storage, index }) => storage.all().filter(({ id }) => owners[partitionOf(id)] === index));
+  }
+
+  /** A vnode has committed clients' writes to these, and has told nobody yet. */
+  clientsWrote(vnode: Vnode, addresses: readonly Address[]): void {
+    const { world, scenario, app, ledger, features } = this.#run;
+    const accepted = [];
+    for (const { collection, id } of addresses) {
+      const value = () => app.read(vnode.storage.find({ collection, id }));
+      if (!this.hasLostHistory && this.ownerOf(id) !== vnode) {
+        world.fail(`${vnode.name} took a write to ${id}, which the Ring gives to another vnode`);
       }
-      if (!connection.isOpenAtServer) return;
-      vnode.event((logic) => {
-        logic.isConfirmed = true;
-        logic.tickets.spend(ticket);
-        logic.connect(admission, () => {
-          connection.peer = vnode;
-          vnode.connections.push(connection);
-          return connection.server;
-        });
-      });
-    } catch (error) {
-      if (!(error instanceof Injected)) throw error;
-      connection.server.close(CLOSE_UNAVAILABLE, 'Try again.');
+      if (collection === 'books') accepted.push(...ledger.observe(value()));
+      if (collection === 'books' && scenario.hasRules && value().title === REFUSED_TITLE) {
+        world.fail(`${vnode.name} stored a title for ${id} that the write rule refuses`);
+      }
+      if (scenario.hasRules && id.endsWith(KEPT_CARD) && vnode.release === 2 && !value()) {
+        world.fail(`${vnode.name} deleted ${id}, which the write rule lets nobody delete`);
+      }
     }
-  }
-
-  /** Does what `issuePass` does. */
-  pass(index: number, hello: Hello2, account: Account): Pass {
-    const admission = { ...this.#admission(hello, account), protocol: 2, access: hello.access } as const;
-    const ticket = this.#vnode(index).event((logic) => logic.admit(admission, !!hello.renew));
-    const { expiresAt } = admission.user;
-    return { ticket, lifetimeMs: expiresAt && expiresAt - START_MS - this.#world.now, guarded: [] };
-  }
-
-  #admission({ secret, ring, history }: Hello, account: Account) {
-    const world = this.#world;
-    const expires = this.#scenario.tokensExpire && world.isStormy;
-    const expiresAt = expires ? START_MS + world.now + world.random.span(500, 20_000) : undefined;
-    const user = { id: account.id, claims: { team: account.team }, expiresAt };
-    return { replica: replicaIdOf(secret), user, isAdmin: false, ring, history };
-  }
-
-  bookChanged(vnode: Vnode, book): void {
-    if (!this.hasLostHistory && this.table.owners[partitionOf(book.id)] !== vnode.index) {
-      this.#world.fail(`${vnode.name} took a write to ${book.id}, which the Ring gives to another vnode`);
-    }
-    this.#ledger.observe(book);
+    for (const feature of features) feature.committed?.(vnode, addresses, accepted);
   }
 
   /** Only a stored placement can make a vnode a writer, so checking at each change is checking at every step. */
@@ -130,31 +92,50 @@ export class Cluster implements Watcher {
       const fenced = new Set(placement.fenced);
       for (let partition = 0; partition < PARTITIONS; partition++) {
         if (placement.ring.owners[partition] !== index || fenced.has(partition)) continue;
-        if (writers[partition]) this.#world.fail(`${writers[partition]} and ${name} both write partition ${partition}`);
+        if (writers[partition]) this.#run.world.fail(`${writers[partition]} and ${name} both write ${partition}`);
         writers[partition] = name;
       }
     }
   }
 
-  #vnode(index: number): Vnode {
-    for (let next = this.vnodes.length; next <= index; next++) {
-      this.vnodes.push(new Vnode(this.#world, this.#scenario, next, this.options, this));
-    }
-    return this.vnodes[index];
+  /** Whatever the server logs has to follow from a fault that the simulator caused. */
+  logged(who: string, event: string, fields: LogFields = {}): void {
+    const { world, features } = this.#run;
+    const isRepeat = event === 'ring_step_failed' && fields.error === 'Moved';
+    // A vnode that missed a deletion erases a page for each try.
+    const isErasing = event === 'ring_step_failed' && fields.error === 'RingsyncError' && this.hasLostHistory;
+    const isExpected = event === 'write_rejected' || fields.error === 'Injected' || isRepeat || isErasing;
+    if (isExpected || features.some((feature) => feature.explainsLog?.(event, fields))) world.count(event, who);
+    else world.fail(`${who} logged ${event} ${JSON.stringify(fields)}`);
   }
 
-  #remote(caller: Process, index: number): Remote<VnodeCalls> {
-    const world = this.#world;
-    const hop = () => world.random.int(1, this.#scenario.latencyMs);
-    return remote(async (version, name, args) => {
-      const strikes = (fault: string) => world.strikes(fault, this.#scenario.rates.callFault / 2, `v${index} ${name}`);
-      const deliver = async () => {
-        world.note(`v${index} is called: ${name}`);
-        return this.#vnode(index).event((_, calls) => dispatch(calls, version, name, args));
+  remoteVnode(caller: Process, index: number, release: Release = 2): Remote<VnodeCalls> {
+    return this.remote(caller, `v${index}`, release, async (...call) => {
+      const vnode = this.vnode(index);
+      return vnode.event((_, calls) => CODE[vnode.release].dispatch(calls, ...call));
+    });
+  }
+
+  remoteRing(caller: Process) {
+    const { ring } = this;
+    return this.remote(caller, 'ring', 2, async (...call) =>
+      ring.call((calls) => CODE[ring.release].dispatch(ring.release === 1 ? {} : calls, ...call)),
+    );
+  }
+
+  /** Calls take time, and may be lost, repeated or late. `release` is the caller's. */
+  remote(caller: Process, callee: string, release: Release, serve: Transport) {
+    const { world, scenario } = this.#run;
+    const hop = () => world.random.int(1, scenario.latencyMs);
+    return CODE[release].remote(async (version, name, args) => {
+      const strikes = (fault: string) => world.strikes(fault, scenario.rates.callFault / 2, `${callee} ${name}`);
+      const deliver = () => {
+        world.note(`${callee} is called: ${name}`);
+        return serve(version, name, args);
       };
       const deliverLate = () =>
         world.after(world.straggle(20_000), () =>
-          deliver().catch((error) => error instanceof Injected || world.fail(error.stack)),
+          deliver().catch((error) => isInjected(error) || world.fail(error.stack)),
         );
       if (caller.isDead) await caller.sleep(0);
       await world.sleep(hop());

@@ -1,13 +1,18 @@
 /** One WebSocket. As over TCP, each direction delivers in order, and once it has lost a frame it delivers no more. */
 
+import { isFolded } from '../../sdk/crdt/document.ts';
 import { HEARTBEAT, HEARTBEAT_ANSWER } from '../../sdk/protocol/handshake.ts';
 import * as items from '../../sdk/protocol/items.ts';
 import * as replies from '../../sdk/protocol/replies.ts';
 import { decodeRequests } from '../../sdk/protocol/requests.ts';
 import type { SocketLike } from '../../sdk/sync/endpoint.ts';
+import type { User } from '../../server/core/policy.ts';
 import type { Socket } from '../../server/vnode/sync/host.ts';
-import type { Scenario } from './scenario.ts';
-import type { Process, World } from './world.ts';
+import type { Admission } from '../../server/vnode/vnode.ts';
+import type { Tab } from './device.ts';
+import { checkSent } from './secrecy.ts';
+import type { Vnode } from './vnode.ts';
+import type { World } from './world.ts';
 
 const CLOSE_ABNORMAL = 1006;
 
@@ -34,20 +39,19 @@ class Pipe {
   }
 }
 
-/** Whoever has accepted the socket. */
-export interface Peer {
-  receive(connection: Connection, frame: Uint8Array): void;
-  disconnect(connection: Connection): void;
-  /** A vnode that has crashed runs to the end of its event, and nothing of that gets out. */
-  readonly isMuted: boolean;
-}
-
 export class Connection {
-  readonly tab: Process;
+  readonly tab: Tab;
   readonly name: string;
   readonly client: SocketLike;
   readonly server: Socket;
-  peer: Peer | undefined;
+  readonly openedAt: number;
+  /** The vnode that has accepted it, and as whose. There are several users only where a renewal leaves a doubt. */
+  peer: Vnode | undefined;
+  replica: string | undefined;
+  users: User[] = [];
+  protocol = 1;
+  /** It was let in while the Ring was out of reach. */
+  isUnchecked = false;
   isOpenAtClient = true;
   isOpenAtServer = true;
   lastHeartbeat: number | undefined;
@@ -57,11 +61,13 @@ export class Connection {
   readonly #down: Pipe;
   readonly #listeners: Record<string, (event: unknown) => void> = {};
 
-  constructor(tab: Process, name: string, { latencyMs, rates }: Scenario) {
+  constructor(tab: Tab, name: string) {
     const { world } = tab;
+    const { latencyMs, rates } = tab.device.run.scenario;
     let attachment: unknown = null;
     this.tab = tab;
     this.name = name;
+    this.openedAt = world.now;
     this.#world = world;
     this.#faultRate = rates.frameFault;
     this.#up = new Pipe(world, latencyMs);
@@ -94,6 +100,11 @@ export class Connection {
       },
       deserializeAttachment: () => structuredClone(attachment),
     };
+  }
+
+  accept(vnode: Vnode, { replica, user, protocol = 1 }: Admission, isUnchecked: boolean): void {
+    Object.assign(this, { peer: vnode, replica, users: [user], protocol, isUnchecked });
+    vnode.connections.push(this);
   }
 
   /** Both ends notice. What is on its way is lost. */
@@ -143,21 +154,24 @@ export class Connection {
     const world = this.#world;
     if (!this.isOpenAtServer) throw new TypeError('The socket is closed.');
     if (this.peer?.isMuted) return;
+    const reply = replies.decodeReply(frame);
+    if (this.peer) checkSent(this.tab.device.run, this, reply);
     if (world.strikes('reply delayed', this.#faultRate, this.name)) this.#down.busyUntil += world.straggle(4000);
     else if (frame[0] === replies.CHANGES && world.strikes('answer lost', this.#faultRate, this.name)) this.cut();
     this.#down.carry(() => {
       if (!this.isOpenAtClient) return;
-      this.#countPaths(frame);
+      this.#countPaths(frame, reply);
       this.#emit('message', { data: frame.slice().buffer });
     });
   }
 
-  #countPaths(frame: Uint8Array): void {
+  #countPaths(frame: Uint8Array, reply: replies.Reply): void {
     const world = this.#world;
-    const reply = replies.decodeReply(frame);
     world.noteFrame(`${this.name} <-`, frame, () => reply);
     world.tally(REPLY_NAMES.get(reply.type));
     if ('items' in reply) for (const item of reply.items) world.tally(ITEM_NAMES.get(item.type));
+    if ('items' in reply && reply.items.some(({ doc }) => doc && isFolded(doc))) world.tally('folded document sent');
+    if (reply.type === replies.PAGE && reply.items.some(({ type }) => type === items.DELTA)) world.tally('tail sent');
     if (reply.type === replies.WELCOME && reply.reset) world.tally('WELCOME with a reset');
     if ('fenced' in reply && reply.fenced.length > 0) world.tally('fence met');
     if (reply.type === replies.PAGE && !reply.sweep) world.tally('PAGE with more to come');

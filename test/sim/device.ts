@@ -2,31 +2,55 @@
 
 import type { Database, Follow } from '../../sdk/api.ts';
 import type { Platform } from '../../sdk/base/platform.ts';
-import { openOn } from '../../sdk/open.ts';
 import type { Scope } from '../../sdk/protocol/scope.ts';
-import type { Account, Cluster } from './cluster.ts';
+import type { App } from './app.ts';
+import type { Cluster } from './cluster.ts';
 import { Connection } from './connection.ts';
 import { DISK_FULL, Disk } from './disk.ts';
+import type { Feature } from './features/feature.ts';
 import type { Ledger } from './ledger.ts';
+import { CODE, type Release } from './releases.ts';
 import type { Scenario } from './scenario.ts';
-import { SPACE, schema } from './schema.ts';
-import { Process, START_MS, type World } from './world.ts';
+import { SPACE } from './schema.ts';
+import type { Worker } from './worker.ts';
+import { isInjected, Process, START_MS, type World } from './world.ts';
 
 /** Everything in one run. */
 export interface Run {
   readonly world: World;
   readonly scenario: Scenario;
   readonly ledger: Ledger;
+  readonly app: App;
   readonly cluster: Cluster;
+  readonly worker: Worker;
+  readonly features: Feature[];
+  readonly accounts: Account[];
   readonly devices: Device[];
+}
+
+export interface Account {
+  readonly id: string;
+  team: string;
+  /** Rises with each change of claims. Tokens of a generation before `validFrom` are refused. */
+  generation: number;
+  validFrom: number;
 }
 
 export const REJECTION_CODES = ['forbidden', 'not_found', 'insufficient_rights', 'conflict'];
 
+export function tokenOf({ team, generation }: Account, claims = {}, expiresAt?: number): string {
+  return JSON.stringify({ generation, expiresAt, claims: { team, ...claims } });
+}
+
 export class Tab extends Process {
   readonly device: Device;
+  /** Of the app. */
+  readonly version: number;
+  /** Reads as the tab's own does, on today's code. */
+  readonly schema;
   /** Undefined while it opens, and once it closes. */
-  db: Database<typeof schema> | undefined;
+  db: Database | undefined;
+  opened: Promise<void>;
   /** Followed for as long as it is open. */
   readonly scopes: Scope[];
   readonly follows = new Map<Follow, Scope>();
@@ -39,6 +63,8 @@ export class Tab extends Process {
   constructor(device: Device, name: string, scopes: Scope[]) {
     super(device.run.world, name);
     this.device = device;
+    this.version = device.version;
+    this.schema = device.run.app.schema(device.release, device.version, 2);
     this.scopes = scopes;
     this.doodles = this.world.random.chance(0.12);
   }
@@ -64,7 +90,7 @@ export class Tab extends Process {
   }
 
   /** The promise has to settle by the end of the run, if the tab lives that long. */
-  expect(what: string, promise: Promise<unknown>, settled: (error?) => void): void {
+  expect(what: string, promise: Promise<unknown>, settled: (error?) => void = () => {}): void {
     const entry = { what };
     const settle = (error?) => {
       this.awaited.delete(entry);
@@ -86,18 +112,26 @@ export class Device {
   readonly name: string;
   readonly account: Account;
   readonly disk: Disk;
+  /** It comes and goes as the crowd has it, and takes no part in the steps. */
+  readonly isVisitor: boolean;
+  /** Of Ringsync, and of the app, in the tabs that it opens. */
+  release: Release = 2;
+  version: number;
   skewMs = 0;
   offlineUntil = 0;
   #tabs: Tab[] = [];
   #connections: Connection[] = [];
   #opened = 0;
 
-  constructor(run: Run, account: Account) {
+  constructor(run: Run, account: Account, visitor?: string) {
     this.run = run;
-    this.name = 'ABCDEFGH'[run.devices.length];
+    this.name = visitor ?? 'ABCDEFGH'[run.devices.filter((other) => !other.isVisitor).length];
     this.account = account;
+    this.isVisitor = !!visitor;
+    this.version = run.app.version;
     this.disk = new Disk(run.world, run.scenario, (parts) => run.ledger.committed(parts));
     run.devices.push(this);
+    for (const feature of run.features) feature.joined?.(this);
   }
 
   get tabs(): Tab[] {
@@ -111,76 +145,90 @@ export class Device {
   }
 
   randomScope(): Scope {
-    const { world, scenario } = this.run;
+    const { world, scenario, app } = this.run;
     const { random } = world;
     return {
       group: random.chance(0.7) ? random.pick(scenario.groups) : undefined,
-      collection: random.chance(0.4) ? random.pick(Object.keys(schema)) : undefined,
+      collection: random.chance(0.4) ? random.pick(Object.keys(app.schema(this.release, this.version))) : undefined,
     };
   }
 
   /** Without `isOnline` the tab has no url, and shows just what the log holds. */
-  openTab(isOnline = true): Tab {
-    const { world, scenario } = this.run;
-    const { random } = world;
-    const scopes = random.chance(0.6) ? [{}] : Array.from({ length: random.int(0, 2) }, () => this.randomScope());
-    if (scenario.followsMany) for (let count = 0; count < 32; count++) scopes.push({ group: 'x'.repeat(480 + count) });
+  openTab(isOnline = true, scopes = this.#randomScopes()): Tab {
+    const { world, app, features } = this.run;
     const tab = new Tab(this, `${this.name}${++this.#opened}`, scopes);
-    const connect = (url: string, protocols: string[]) => this.#connect(tab, Number(url.split('/').at(-1)), protocols);
+    const indexIn = (url: string) => Number(url.split('/').at(-1));
     this.#tabs.push(tab);
     world.count(
       this.tabs.length > 1 ? 'further tab' : 'first tab',
-      `${tab.name} ${JSON.stringify(scopes).slice(0, 99)}`,
+      `${tab.name} release ${this.release} ${JSON.stringify(scopes).slice(0, 99)}`,
     );
-    const opening = openOn(tab.platform, {
-      schema,
+    const options = {
+      schema: app.schema(this.release, this.version),
       space: SPACE,
       url: isOnline ? 'http://sim.invalid' : undefined,
+      user: this.account.id,
+      token: features.find((feature) => feature.token)?.token(tab) ?? tokenOf(this.account),
+      ...(this.release === 2 && { version: this.version }),
       follow: scopes,
       storage: this.disk.storageFor(tab),
-      WebSocket: new Proxy(Object, { construct: (_, [url, protocols]) => connect(url, protocols) }),
-      fetch: (url, { body }) => (body ? this.#fetchPass(tab, url, body) : this.#fetchRing(tab)),
-    }).then((db) => {
+      WebSocket: new Proxy(Object, { construct: (_, [url, protocols]) => this.#connect(tab, indexIn(url), protocols) }),
+      fetch: (url, { body }) => this.#fetch(tab, indexIn(url), body),
+    };
+    tab.opened = CODE[this.release].openOn(tab.platform, options).then((db) => {
       tab.db = db;
       db.on('reset', () => world.count('reset', tab.name));
-      db.on('error', ({ code, message }) => {
-        if (!REJECTION_CODES.includes(code) && !message.includes(DISK_FULL)) world.fail(`${tab.name}: ${message}`);
+      db.on('error', (error) => {
+        if (REJECTION_CODES.includes(error.code) || error.message.includes(DISK_FULL)) return;
+        if (!features.some((feature) => feature.explainsError?.(error))) world.fail(`${tab.name}: ${error.message}`);
       });
     });
-    tab.expect('openDb', opening, (error) => {
+    tab.expect('openDb', tab.opened, (error) => {
       if (error?.message.includes(DISK_FULL)) tab.kill();
       else if (error) world.fail(`${tab.name} did not open: ${error.stack}`);
     });
     return tab;
   }
 
+  #randomScopes(): Scope[] {
+    const { random } = this.run.world;
+    const scopes = random.chance(0.6) ? [{}] : Array.from({ length: random.int(0, 2) }, () => this.randomScope());
+    const many = this.run.scenario.followsMany ? 32 : 0;
+    return [...scopes, ...Array.from({ length: many }, (_, count) => ({ group: 'x'.repeat(480 + count) }))];
+  }
+
   #connect(tab: Tab, index: number, protocols: string[]) {
-    const { world, scenario, cluster } = this.run;
-    const connection = new Connection(tab, `${tab.name}-v${index}`, scenario);
+    const { world, worker } = this.run;
+    const connection = new Connection(tab, `${tab.name}-v${index}`);
     if (this.connections.some((other) => other.isOpenAtClient && other.tab !== tab))
       world.count('two leaders', tab.name);
     this.#connections.push(connection);
     if (world.now < this.offlineUntil) connection.cut();
-    else cluster.upgrade(connection, index, protocols, this.account);
+    else worker.upgrade(connection, index, protocols, this.account);
     return connection.client;
   }
 
-  async #fetchPass(tab: Tab, url: string, body: string) {
-    const { world, scenario, cluster } = this.run;
-    await tab.sleep(world.random.int(1, scenario.latencyMs));
+  /** With a body it asks for a pass, and without one for the ring. */
+  async #fetch(tab: Tab, index: number, body: string | undefined) {
+    const { world, scenario, worker } = this.run;
+    const hop = () => tab.sleep(world.random.int(1, scenario.latencyMs));
+    await hop();
     if (world.now < this.offlineUntil) throw new TypeError('Failed to fetch');
-    const pass = cluster.pass(Number(url.split('/').at(-1)), JSON.parse(body), this.account);
-    await tab.sleep(world.random.int(1, scenario.latencyMs));
-    return { ok: true, json: async () => pass };
-  }
-
-  async #fetchRing(tab: Tab) {
-    const { world, scenario, cluster } = this.run;
-    await tab.sleep(world.random.int(1, scenario.latencyMs));
-    if (world.now < this.offlineUntil || cluster.isDeleted) throw new TypeError('Failed to fetch');
-    const frame = cluster.ringFrame();
-    await tab.sleep(world.random.int(1, scenario.latencyMs));
+    let answer;
+    try {
+      answer = body ? worker.pass(index, JSON.parse(body), this.account) : worker.ringFrame();
+    } catch (error) {
+      if (error.code !== 'not_found' && !isInjected(error)) world.fail(`the Worker threw ${error.stack}`);
+      throw new TypeError('Failed to fetch');
+    }
+    await hop();
+    if (world.strikes('response lost', scenario.rates.frameFault, tab.name)) throw new TypeError('Failed to fetch');
     // A real Response reads its body on the real event loop, which a seed does not control.
-    return { ok: true, arrayBuffer: async () => frame.slice().buffer };
+    return {
+      ok: !!answer,
+      status: answer ? 200 : 404,
+      json: async () => answer ?? { error: { code: 'not_found' } },
+      arrayBuffer: async () => answer.slice().buffer,
+    };
   }
 }

@@ -2,14 +2,12 @@
 
 import { partitionOf } from '../../sdk/protocol/ring.ts';
 import { Device, type Run, type Tab } from './device.ts';
-import { SPACE, TEAMS } from './schema.ts';
+import type { Fault } from './features/feature.ts';
+import { SPACE } from './schema.ts';
 
 const MAX_TABS = 3;
 const MAX_DEVICES = 4;
 const YEAR_MS = 365 * 24 * 60 * 60 * 1000;
-
-/** Returns false where it cannot strike. */
-type Fault = (run: Run, tab: Tab) => unknown;
 
 function onConnection(harm: 'cut' | 'goSilent'): Fault {
   return ({ world }, { device }) => device.connections.length > 0 && world.random.pick(device.connections)[harm]();
@@ -18,7 +16,7 @@ function onConnection(harm: 'cut' | 'goSilent'): Fault {
 function loseHistory(run: Run, index: number, lose: () => void): void {
   const { cluster, ledger, scenario } = run;
   cluster.hasLostHistory = true;
-  ledger.forgive((group) => scenario.resizes || cluster.table.owners[partitionOf(group)] === index);
+  ledger.forgive((group) => scenario.moves || cluster.table.owners[partitionOf(group)] === index);
   lose();
 }
 
@@ -52,48 +50,58 @@ const COMMON: Record<string, Fault> = {
 };
 
 const RULES: Record<string, Fault> = {
-  'write rule changes': ({ cluster: { banned } }, { device: { account } }) =>
+  'write rule changes': ({ app: { banned } }, { device: { account } }) =>
     banned.delete(account.id) || banned.add(account.id),
-  'read access changes'({ devices }, { device: { account } }) {
-    account.team = TEAMS.find((team) => team !== account.team);
-    // Claims belong to a socket, so the new ones count from the next.
-    for (const device of devices.filter((other) => other.account === account)) {
-      for (const connection of device.connections) connection.cut();
-    }
-  },
-  'rulesVersion changes'({ cluster }) {
-    cluster.options.rulesVersion++;
+  'rulesVersion changes'({ app, cluster }) {
+    app.rulesVersion++;
     for (const vnode of cluster.vnodes) vnode.evict();
   },
 };
 
 const RESIZES: Record<string, Fault> = {
-  'resize asked for': ({ world, cluster: { ring } }) =>
-    !ring.state?.resize &&
-    ring.state?.erased === undefined &&
-    ring.coordinator.resize(SPACE, world.random.int(1, 4), false),
-  'ring killed': ({ cluster: { ring } }) => !!ring.state?.resize && ring.crash(),
+  'resize asked for': ({ world, cluster: { ring, isDeleted } }) =>
+    !ring.state.resize && !isDeleted && ring.command((calls) => calls.resize(SPACE, world.random.int(1, 4), false)),
+  'ring killed': ({ cluster: { ring } }) => !!ring.state.resize && ring.crash(),
 };
 
 const COPIES: Record<string, Fault> = {
   'profile copied'(run, { device }) {
-    if (run.devices.length >= MAX_DEVICES) return false;
+    if (run.devices.filter((other) => !other.isVisitor).length >= MAX_DEVICES) return false;
     const copy = new Device(run, device.account);
     run.ledger.isExact = false;
+    copy.release = device.release;
+    copy.version = device.version;
     copy.disk.records = [...device.disk.records];
     return copy.openTab();
   },
 };
 
+function restoreIn(run: Run, delayMs: () => number): (() => void) | undefined {
+  const { world, cluster } = run;
+  const vnode = world.random.pick(cluster.vnodes);
+  const restore = vnode?.backUp();
+  const strike = () => {
+    if (!world.strikes('vnode restored', 1, vnode.name)) return;
+    loseHistory(run, vnode.index, restore);
+    if (vnode.placement && vnode.placement.ring.id !== cluster.table.id) world.count('restored to a deleted space');
+  };
+  return vnode && (() => world.after(delayMs(), strike));
+}
+
 const DELETIONS: Record<string, Fault> = {
-  'space deleted'({ world, cluster, ledger }) {
+  'space deleted'(run) {
+    const { world, cluster, ledger, scenario } = run;
     const { ring } = cluster;
-    if (ring.state?.resize || cluster.isDeleted || world.random.chance(0.5)) return false;
+    if (ring.state.resize || cluster.isDeleted || world.random.chance(0.5)) return false;
+    const restore = scenario.loses === 'both' && restoreIn(run, () => world.random.span(1, 5 * scenario.paceMs));
     const createAgain = () => {
+      const isErased = ring.command((calls) => calls.erase(SPACE));
+      if (!cluster.isDeleted) return;
       cluster.hasLostHistory = true;
       ledger.forgive(() => true);
-      if (ring.coordinator.erase(SPACE)) ring.coordinator.resize(SPACE, world.random.int(1, 3), false);
-      else world.after(200, createAgain);
+      if (!isErased) return void world.after(200, createAgain);
+      ring.command((calls) => calls.resize(SPACE, world.random.int(1, 3), false));
+      if (restore) restore();
     };
     return createAgain();
   },
@@ -104,13 +112,7 @@ const LOSSES: Record<string, Fault> = {
     const vnode = run.world.random.pick(run.cluster.vnodes);
     return !!vnode && loseHistory(run, vnode.index, () => vnode.wipe());
   },
-  'vnode backed up'(run) {
-    const { world, cluster } = run;
-    const vnode = world.random.pick(cluster.vnodes);
-    const restore = vnode?.backUp();
-    const strike = () => world.strikes('vnode restored', 1, vnode.name) && loseHistory(run, vnode.index, restore);
-    return !!vnode && world.after(world.random.span(1, 10 * run.scenario.paceMs), strike);
-  },
+  'vnode backed up': (run) => restoreIn(run, () => run.world.random.span(1, 10 * run.scenario.paceMs))?.() ?? false,
 };
 
 /** Chooses this run's faults, and returns the function that injects one of them. */
@@ -121,8 +123,9 @@ export function chooseFaults(run: Run): (tab: Tab) => void {
     ...Object.entries({ ...COMMON, ...(scenario.hasRules && RULES) }).filter(() => random.chance(0.6)),
     ...Object.entries(COMMON).filter(([name]) => name === 'tab opened'),
     ...Object.entries(scenario.copiesProfiles ? COPIES : {}),
-    ...Object.entries({ space: DELETIONS, vnodes: LOSSES }[scenario.loses] ?? {}),
+    ...Object.entries({ space: DELETIONS, vnodes: LOSSES, both: { ...DELETIONS, ...LOSSES } }[scenario.loses] ?? {}),
     ...(scenario.resizes ? [RESIZES, RESIZES].flatMap(Object.entries) : []),
+    ...run.features.flatMap(({ faults = {} }) => [faults, faults].flatMap(Object.entries)),
   ];
   return (tab) => {
     const [name, fault] = random.pick(menu);

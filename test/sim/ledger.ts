@@ -25,6 +25,8 @@ export interface Entry extends Author {
   isDenied?: boolean;
   /** It was accepted by a vnode that has lost history. */
   mayBeLost?: boolean;
+  /** It edits a text, so `rejected()` may list it under one entry with others. */
+  isChained?: boolean;
 }
 
 export class Ledger {
@@ -61,12 +63,16 @@ export class Ledger {
     }
   }
 
-  /** A vnode has committed this book. One commit holds one device's writes, which count in the order of its log. */
-  observe(book): void {
+  /**
+   * A vnode has committed this book. One commit holds one device's writes, which count in the order of its log.
+   * Returns them.
+   */
+  observe(book): Entry[] {
     const world = this.#world;
     this.checkCounts('a vnode', book);
     const marked = Object.keys(book.marks).map((name) => this.entries.get(name));
-    for (const entry of marked.filter(({ isAccepted }) => !isAccepted).sort((a, b) => a.saved - b.saved)) {
+    const accepted = marked.filter(({ isAccepted }) => !isAccepted).sort((a, b) => a.saved - b.saved);
+    for (const entry of accepted) {
       world.count('write accepted', entry.name);
       entry.isAccepted = true;
       if (!entry.saved) world.fail(`${entry.name} was sent before it was saved`);
@@ -81,6 +87,7 @@ export class Ledger {
       world.fail(`${book.id} has ${book.seats} seats, and its writes leave ${seats}`);
     const total = marked.reduce((all, entry) => all + this.amountOf(entry, 'total'), 0);
     if (total !== book.total) world.fail(`${book.id} has the total ${book.total}, and its writes add up to ${total}`);
+    return accepted;
   }
 
   /** What the write adds to a field of its book. */

@@ -25,7 +25,7 @@ export class Model {
   #live: (Effect & { author: Author })[] = [];
 
   get exists(): boolean {
-    return this.#values(EXISTS).length > 0;
+    return this.values(EXISTS).length > 0;
   }
 
   /** `saw` names the other writes that the author's device had been sent. */
@@ -44,13 +44,13 @@ export class Model {
     if (!document || !this.exists)
       return !document === !this.exists ? undefined : `should ${document ? 'not ' : ''}exist`;
     const sums = (field: string) =>
-      Object.fromEntries(this.#keys(field).map((key) => [key, this.#sum(`${field}.${key}`)]));
+      Object.fromEntries(this.#keys(field).map((key) => [key, this.sum(`${field}.${key}`)]));
     const expected = {
       marks: sums('marks'),
       scores: sums('scores'),
       tags: this.#keys('tags').sort(),
-      total: this.#sum('total'),
-      seats: this.#sum('seats'),
+      total: this.sum('total'),
+      seats: this.sum('seats'),
     };
     for (const [field, value] of Object.entries(expected)) {
       if (!isDeepStrictEqual(document[field], value)) {
@@ -59,7 +59,7 @@ export class Model {
     }
     for (const [field, initial] of Object.entries({ title: '', team: 'all', last: '' })) {
       // Clocks choose among concurrent values, so any of those will do.
-      const rivals = this.#values(field);
+      const rivals = this.values(field);
       if (!(rivals.length > 0 ? rivals : [initial]).includes(document[field])) {
         return `has ${field} "${document[field]}", and should have one of ${JSON.stringify(rivals)}`;
       }
@@ -67,12 +67,12 @@ export class Model {
     return undefined;
   }
 
-  #values(path: string): unknown[] {
+  values(path: string): unknown[] {
     return this.#live.filter((effect) => effect.path === path).map((effect) => effect.value);
   }
 
-  #sum(path: string): number {
-    return this.#values(path).reduce((all: number, value: number) => all + value, 0);
+  sum(path: string): number {
+    return this.values(path).reduce((all: number, value: number) => all + value, 0);
   }
 
   #keys(field: string): string[] {

@@ -1,8 +1,9 @@
 /** `npm run sim`: runs many seeds, or replays one. */
 
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import { Command, InvalidArgumentError } from 'commander';
-import { type Outcome, simulate } from './simulate.ts';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { FEATURE_SHARES, scenarioOf } from './scenario.ts';
+import type { Outcome } from './simulate.ts';
 
 const PROGRESS_SEEDS = 1000;
 
@@ -13,12 +14,22 @@ const wholeFrom = (least: number) => (text: string) => {
 };
 
 async function replay(seed: number): Promise<void> {
+  const { simulate } = await import('./simulate.ts');
   const { failure, trace } = await simulate(seed, console.log);
   console.log(`Seed ${seed} ${failure ? `failed ${failure}` : 'passed'}\nTrace ${trace}`);
   if (failure) process.exitCode = 1;
 }
 
-async function runMany(count: number, from: number, jobs: number, showsCounts: boolean): Promise<void> {
+function seedsFrom(from: number, count: number, feature: string | undefined): number[] {
+  const seeds: number[] = [];
+  for (let seed = from; seeds.length < count; seed++) {
+    if (!feature || scenarioOf(seed).features.includes(feature)) seeds.push(seed);
+  }
+  return seeds;
+}
+
+async function runMany(seeds: number[], jobs: number, showsCounts: boolean): Promise<void> {
+  const count = seeds.length;
   const started = performance.now();
   const totals: Record<string, number> = {};
   let done = 0;
@@ -33,7 +44,7 @@ async function runMany(count: number, from: number, jobs: number, showsCounts: b
   };
   const work = (job: number) =>
     new Promise((resolve, reject) => {
-      const workerData = { from: from + job, end: from + count, step: jobs };
+      const workerData = seeds.filter((_, index) => index % jobs === job);
       new Worker(import.meta.filename, { workerData, resourceLimits: { maxYoungGenerationSizeMb: 96 } })
         .on('message', record)
         .on('error', reject)
@@ -58,14 +69,14 @@ if (isMainThread) {
     .argument('[seeds]', 'how many seeds to run', wholeFrom(1), 1000)
     .option('--from <seed>', 'the first of them', wholeFrom(0), 1)
     .option('--jobs <threads>', 'how many to run at once', wholeFrom(1), 1)
+    .addOption(new Option('--with <feature>', 'only seeds that have it').choices(Object.keys(FEATURE_SHARES)))
     .option('--counts', 'print how often each fault and protocol path occurred')
     .option('--seed <seed>', 'replay one seed, and print each event', wholeFrom(0))
-    .action((seeds, { from, jobs, counts, seed }) =>
-      seed === undefined ? runMany(seeds, from, jobs, counts) : replay(seed),
+    .action((seeds, { from, jobs, counts, seed, with: feature }) =>
+      seed === undefined ? runMany(seedsFrom(from, seeds, feature), jobs, counts) : replay(seed),
     )
     .parseAsync();
 } else {
-  for (let seed = workerData.from; seed < workerData.end; seed += workerData.step) {
-    parentPort.postMessage(await simulate(seed));
-  }
+  const { simulate } = await import('./simulate.ts');
+  for (const seed of workerData) parentPort.postMessage(await simulate(seed));
 }

@@ -7,7 +7,7 @@ const FAULTS = `link cut, link half open, answer lost, frame delayed, reply dela
   device offline, paused, clock jumps, further tab, two leaders, lock stolen, tab frozen, tab closed, tab killed,
   tab message lost, tab crash before commit, tab crash after commit, tab commit fails, compaction fails,
   vnode crash before commit, vnode crash after commit, vnode commit fails, vnode killed, eviction,
-  write rule changes, read access changes, rulesVersion changes, call lost, result of a call lost,
+  write rule changes, rulesVersion changes, call lost, result of a call lost,
   call repeated later, call arrives after its failure, ring crash before save, ring crash after save, ring killed,
   profile copied, vnode wiped, vnode restored, space deleted`;
 

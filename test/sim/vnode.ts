@@ -1,71 +1,73 @@
-/** A Durable Object around the shipped vnode logic: SQLite, hibernating sockets, and crashes around a commit. */
+/** A Durable Object around the shipped vnode logic: hibernating sockets, an alarm, and crashes around a commit. */
 
-import { DatabaseSync, type StatementSync } from 'node:sqlite';
-import { CLOSE_UNAVAILABLE } from '../../sdk/protocol/handshake.ts';
-import { readDocument } from '../../sdk/schema/documents.ts';
-import type { PolicyOptions } from '../../server/core/policy.ts';
 import type { Placement } from '../../server/store/placement.ts';
-import { Store } from '../../server/store/store.ts';
-import { ringMemberCalls } from '../../server/vnode/calls/index.ts';
+import { Pulse } from '../../server/vnode/calls/operations.ts';
 import type { Host } from '../../server/vnode/sync/host.ts';
-import { VnodeLogic } from '../../server/vnode/vnode.ts';
-import type { Connection, Peer } from './connection.ts';
-import type { Scenario } from './scenario.ts';
-import { schema } from './schema.ts';
-import { START_MS, type World } from './world.ts';
+import type { VnodeLogic } from '../../server/vnode/vnode.ts';
+import { Alarm } from './alarm.ts';
+import type { Connection } from './connection.ts';
+import type { Run } from './device.ts';
+import { CODE, type Release } from './releases.ts';
+import { documentsIn, type Statement, Storage } from './storage.ts';
+import { Injected, isInjected, Process, START_MS } from './world.ts';
 
-/** A failure that the simulator caused. Any other that the server logs is a bug. */
-export class Injected extends Error {
-  override readonly name = 'Injected';
+interface Instance {
+  readonly logic: VnodeLogic;
+  readonly calls;
+  /** Its timers, and the calls that it waits for, end with it. */
+  readonly process: Process;
 }
 
-export interface Watcher {
-  /** A client's frame has changed this book, durably. */
-  bookChanged(vnode: Vnode, book): void;
-  placementChanged(): void;
-}
+/** Paths that show only in what is written. */
+const PATHS = Object.entries({ 'INTO packs': 'pack stored', 'INTO bases': 'base stored' });
 
-export class Vnode implements Peer {
+export class Vnode {
   readonly index: number;
   readonly name: string;
+  readonly storage: Storage;
+  readonly alarm: Alarm;
+  release: Release;
+  /** A vnode that has crashed runs to the end of its event, and nothing of that gets out. */
   isMuted = false;
   /** As stored. */
   placement: Placement | undefined;
   connections: Connection[] = [];
-  readonly #world: World;
-  readonly #rates: Scenario['rates'];
-  readonly #options: PolicyOptions;
-  readonly #watcher: Watcher;
-  readonly #statements = new Map<string, StatementSync>();
-  #db = new DatabaseSync(':memory:');
-  #instance: { logic: VnodeLogic; calls: object } | undefined;
-  /** The bindings of the writes of the present event. */
-  #written: unknown[][] = [];
+  readonly #run: Run;
+  #instance: Instance | undefined;
+  /** Set while it works for clients. What it stores otherwise has been moved, or is the server's own. */
+  #isServing = false;
 
-  constructor(world: World, { rates }: Scenario, index: number, options: PolicyOptions, watcher: Watcher) {
+  constructor(run: Run, index: number, release: Release) {
     this.index = index;
     this.name = `v${index}`;
-    this.#world = world;
-    this.#rates = rates;
-    this.#options = options;
-    this.#watcher = watcher;
+    this.release = release;
+    this.#run = run;
+    this.alarm = new Alarm(run.world, async () => this.event((logic) => logic.alarm()));
+    this.storage = new Storage({
+      committing: () => {
+        const fails = () => run.world.strikes('vnode commit fails', run.scenario.rates.vnodeCommitFailure, this.name);
+        if (this.#crashes('before commit') || fails()) throw new Injected();
+      },
+      committed: (written) => {
+        this.#committed(written);
+        this.#crashes('after commit');
+      },
+    });
   }
 
   /** Runs one event, and throws if the object crashed in it. */
-  event<T>(work: (logic: VnodeLogic, calls: object) => T): T {
-    if (this.#instance && this.#world.strikes('eviction', this.#rates.eviction, this.name)) this.evict();
-    if (!this.#instance) {
-      const logic = new VnodeLogic(this.#host(), this.#options);
-      this.#instance = { logic, calls: ringMemberCalls(logic) };
+  event<T>(work: (logic: VnodeLogic, calls) => T): T {
+    const { world, scenario } = this.#run;
+    if (this.isMuted) this.crash();
+    if (this.#instance && !this.alarm.isRunning && world.strikes('eviction', scenario.rates.eviction, this.name)) {
+      this.evict();
     }
+    this.#instance ??= this.#start();
     let result: T;
-    this.#written = [];
     try {
       result = work(this.#instance.logic, this.#instance.calls);
     } catch (error) {
       if (!this.isMuted) throw error;
-    } finally {
-      if (this.#written.some(([key]) => key === 'placement')) this.#readPlacement();
     }
     if (!this.isMuted) return result;
     this.crash();
@@ -74,23 +76,28 @@ export class Vnode implements Peer {
     throw new Injected();
   }
 
-  receive(connection: Connection, frame: Uint8Array): void {
-    this.#socketEvent((logic) => logic.receive(connection.server, frame));
-    const books = this.#written.flatMap((row) => row.filter((_, index) => row[index - 2] === 'books')) as string[];
-    for (const id of books) {
-      for (const { value } of this.documents("WHERE collection = 'books' AND id = ?", id)) {
-        this.#watcher.bookChanged(this, value);
-      }
+  /** For an event that nobody waits for. */
+  attempt(work: (logic: VnodeLogic, calls) => unknown): void {
+    try {
+      this.event(work);
+    } catch (error) {
+      if (!isInjected(error)) throw error;
     }
   }
 
+  receive(connection: Connection, frame: Uint8Array): void {
+    this.attempt((logic) => this.#serve(logic, () => logic.receive(connection.server, frame)));
+  }
+
   disconnect(connection: Connection): void {
-    this.#socketEvent((logic) => logic.disconnect(connection.server));
+    this.attempt((logic) => logic.disconnect(connection.server));
   }
 
   /** Memory goes, and the sockets stay. */
   evict(): void {
+    this.#instance?.process.kill();
     this.#instance = undefined;
+    this.alarm.interrupt();
   }
 
   crash(): void {
@@ -99,111 +106,74 @@ export class Vnode implements Peer {
     for (const connection of this.connections.splice(0)) if (connection.isOpenAtServer) connection.reset();
   }
 
-  /** Every row, with how it reads; a tombstone has no value. */
-  documents(where = '', ...bindings: string[]) {
-    if (!this.placement) return [];
-    const sql = { exec: (query, ...values) => this.#run(query, values) };
-    const store = new Store({ sql }, this.placement);
-    return this.#run(`SELECT collection, id FROM documents ${where}`, bindings).map(([collection, id]) => {
-      return {
-        collection,
-        id,
-        value: readDocument(schema[collection], id, store.documents.get({ collection, id }).doc),
-      };
-    });
-  }
-
   /** Returns the function that puts the database back to how it is now. */
   backUp(): () => void {
-    const layout = this.#run('SELECT type, name, sql FROM sqlite_master WHERE sql IS NOT NULL', []);
-    const tables = layout.filter(([type]) => type === 'table');
-    const rows = tables.flatMap(([, name]) => this.#run(`SELECT * FROM ${name}`, []).map((row) => ({ name, row })));
+    const fill = this.storage.backUp();
+    const hadAlarm = this.alarm.dueAt !== undefined || this.alarm.isRunning;
     return () => {
       this.wipe();
-      for (const [, , sql] of layout) this.#db.exec(sql);
-      for (const { name, row } of rows) this.#run(`INSERT INTO ${name} VALUES (${row.map(() => '?')})`, row);
-      this.#readPlacement();
+      fill();
+      this.placement = this.storage.placement;
+      if (hadAlarm) this.alarm.set(0);
     };
   }
 
   wipe(): void {
     this.crash();
-    this.close();
-    this.#db = new DatabaseSync(':memory:');
+    this.storage.wipe();
+    this.alarm.set(undefined);
     this.placement = undefined;
   }
 
-  close(): void {
-    this.#statements.clear();
-    this.#db.close();
-  }
-
-  #socketEvent(work: (logic: VnodeLogic) => void): void {
+  #serve(logic: VnodeLogic, work: () => void): void {
+    // Loading may move a page of old rows, which is no client's write.
+    void logic.shard;
+    this.#isServing = true;
     try {
-      this.event(work);
-    } catch (error) {
-      if (!(error instanceof Injected)) throw error;
+      work();
+    } finally {
+      this.#isServing = false;
     }
   }
 
-  #readPlacement(): void {
-    const hasTables = this.#run("SELECT 1 FROM sqlite_master WHERE name = 'meta'", []).length > 0;
-    const [row] = hasTables ? this.#run("SELECT value FROM meta WHERE key = 'placement'", []) : [];
-    this.placement = row && JSON.parse(row[0]);
-    this.#watcher.placementChanged();
-  }
-
-  #run(query: string, bindings) {
-    let statement = this.#statements.get(query);
-    if (!statement) {
-      statement = this.#db.prepare(query);
-      statement.setReturnArrays(true);
-      this.#statements.set(query, statement);
+  #committed(written: readonly Statement[]): void {
+    const { world, cluster } = this.#run;
+    if (written.some(({ bindings }) => bindings[0] === 'placement')) {
+      this.placement = this.storage.placement;
+      cluster.placementChanged();
     }
-    return statement.all(...bindings);
+    for (const [words, path] of PATHS) if (written.some(({ query }) => query.includes(words))) world.tally(path);
+    if (this.#isServing) cluster.clientsWrote(this, documentsIn(written));
   }
 
   #crashes(when: string): boolean {
-    this.isMuted ||= this.#world.strikes(`vnode crash ${when}`, this.#rates.vnodeCrash, this.name);
+    const { world, scenario } = this.#run;
+    if (!this.isMuted && world.strikes(`vnode crash ${when}`, scenario.rates.vnodeCrash, this.name)) {
+      this.isMuted = true;
+      if (this.release === 2 && this.storage.has('documents_1')) world.tally('crash while migrating');
+      // What an alarm does after it has waited is in no event.
+      world.after(0, () => this.isMuted && this.crash());
+    }
     return this.isMuted;
   }
 
-  #host(): Host {
-    const world = this.#world;
-    const transaction = <T>(work: () => T): T => {
-      const writesBefore = this.#written.length;
-      const hasWritten = () => this.#written.length > writesBefore;
-      let result: T;
-      this.#run('BEGIN', []);
-      try {
-        result = work();
-        if (hasWritten() && this.#crashes('before commit')) throw new Injected();
-        if (hasWritten() && world.strikes('vnode commit fails', this.#rates.vnodeCommitFailure, this.name)) {
-          throw new Injected();
-        }
-      } catch (error) {
-        this.#run('ROLLBACK', []);
-        throw error;
-      }
-      this.#run('COMMIT', []);
-      if (hasWritten()) this.#crashes('after commit');
-      return result;
-    };
-    const exec = (query: string, ...bindings) => {
-      if (query.startsWith('SELECT')) return this.#run(query, bindings);
-      if (!this.#db.isTransaction) return transaction(() => exec(query, ...bindings));
-      this.#written.push(bindings);
-      return this.#run(query, bindings);
-    };
+  #start(): Instance {
+    const { world, app, cluster } = this.#run;
+    const { VnodeLogic, vnodeCalls } = CODE[this.release];
+    const options = app.options(this.release);
+    const process = new Process(world, this.name);
+    const meter = new Pulse({ shard: () => logic.shard, ring: () => cluster.remoteRing(process) }, options);
+    const logic = new VnodeLogic({ ...this.#host(process), meter }, options);
+    logic.chores?.push(meter.chore);
+    return { logic, calls: vnodeCalls(logic, options), process };
+  }
+
+  #host(process: Process): Host {
+    const { world, scenario, cluster, features } = this.#run;
     return {
-      sql: { exec, transaction },
-      log: (event, fields) => {
-        const isExpected =
-          event === 'write_rejected' ||
-          fields?.error === 'Injected' ||
-          (fields?.code === CLOSE_UNAVAILABLE && fields.error === 'Injected');
-        if (!isExpected && !this.isMuted) world.fail(`${this.name} logged ${event} ${JSON.stringify(fields)}`);
-      },
+      sql: this.storage.sql,
+      sizes: scenario.sizes,
+      log: (event, fields) => this.isMuted || cluster.logged(this.name, event, fields),
       sockets: () => {
         this.connections = this.connections.filter((connection) => connection.isOpenAtServer);
         return this.connections.map((connection) => connection.server);
@@ -212,14 +182,10 @@ export class Vnode implements Peer {
         const at = this.connections.find((connection) => connection.server === socket)?.lastHeartbeat;
         return at && START_MS + at;
       },
-      after: (delayMs, task) => {
-        const instance = this.#instance;
-        return world.after(
-          delayMs,
-          () => this.#instance === instance && this.#socketEvent((logic) => logic === instance.logic && task()),
-        );
-      },
-      wake: (delayMs) => void world.after(delayMs, () => this.#socketEvent((logic) => void logic.alarm())),
+      after: (delayMs, task) =>
+        process.after(delayMs, () => this.attempt((logic) => process.isDead || this.#serve(logic, task))),
+      wake: (delayMs) => this.alarm.setBy(delayMs),
+      courier: (_, index) => features.find((feature) => feature.courier).courier(process, index),
       now: () => START_MS + world.now,
       token: (length) => world.random.token(length),
     };

@@ -1,24 +1,31 @@
 /** What users do, through the public API, and what each promise then has to mean. */
 
+import { segment } from '../../sdk/crdt/path.ts';
+import { t } from '../../sdk/index.ts';
 import type { Scope } from '../../sdk/protocol/scope.ts';
 import { REJECTION_CODES, type Tab } from './device.ts';
 import { DISK_FULL } from './disk.ts';
 import type { Entry } from './ledger.ts';
 import { type Effect, EXISTS } from './model.ts';
-import { REFUSED_TITLE, schema, TEAMS } from './schema.ts';
+import { KEPT_CARD, REFUSED_TITLE, TEAMS } from './schema.ts';
 
-const KEYS = ['a', 'b'];
+export const KEYS = ['a', 'b'];
+const VERBS = ['total', 'title', 'tag', 'untag', 'score', 'score', 'unscore', 'own', 'own'];
+/** A writer whose value or element stands is not folded. */
+const VISITOR_VERBS = ['total', 'total', 'score', 'score', 'score', 'unscore', 'untag', 'own'];
+const MARKS = t.map(t.counter());
 
 export const inScope = (scope: Scope, collection: string, id: string): boolean =>
   (scope.collection ?? collection) === collection && (scope.group ?? id.split('/')[0]) === id.split('/')[0];
 
 /** The writes that a vnode had sent this tab. Nothing public tells those from pending ones, so it looks inside. */
-const confirmedMarks = (draft) =>
-  new Set(Object.keys(schema.books.root.read(draft.marks.edit.confirmed.entries, '').marks));
+export const confirmedMarks = (draft): Set<string> =>
+  new Set(Object.keys(MARKS.read(draft.marks.edit.confirmed.entries, segment('marks'))));
 
 function pad({ device, world }: Tab, draft): void {
-  const { paddingBytes } = device.run.scenario;
-  if (paddingBytes && world.random.chance(0.5)) draft.padding.set('.'.repeat(paddingBytes));
+  const { paddingBytes, hasTails } = device.run.scenario;
+  const isDue = hasTails ? !draft.padding.value : paddingBytes && world.random.chance(0.5);
+  if (isDue) draft.padding.set('.'.repeat(paddingBytes));
 }
 
 /** Uses one verb, and returns what that should do. */
@@ -30,7 +37,7 @@ function useVerb(tab: Tab, draft, entry: Entry, isBook: boolean): Effect[] {
     draft[field].set(value);
     return [{ verb: 'put', path: field, value }];
   };
-  switch (random.pick(['total', 'title', 'tag', 'untag', 'score', 'score', 'unscore', 'own', 'own'])) {
+  switch (random.pick(tab.device.isVisitor ? VISITOR_VERBS : VERBS)) {
     case 'total':
       draft.total.increment(amount - 3);
       return [{ verb: 'add', path: 'total', value: amount - 3 }];
@@ -74,7 +81,7 @@ function change(tab: Tab, entry: Entry, name: 'books' | 'cards', id: string): vo
   const address = `${name} ${id}`;
   const current = collection.get(id);
   if (tab.device.run.ledger.isExact) tab.device.run.ledger.checkCounts(tab.name, current);
-  if (name === 'cards' && current && random.chance(0.25)) {
+  if (name === 'cards' && current && random.chance(tab.device.isVisitor ? 0.08 : 0.25)) {
     entry.changes.push({ address, saw: collection.peek(id, confirmedMarks), effects: [{ verb: 'clear', path: '' }] });
     collection.delete(id);
     return;
@@ -94,20 +101,24 @@ function change(tab: Tab, entry: Entry, name: 'books' | 'cards', id: string): vo
   });
 }
 
-function write(tab: Tab): void {
+/** With `also`, a feature's changes to that group take the place of those to cards, and share the book's fate. */
+export function write(tab: Tab, group?: string, also?: (entry: Entry) => void): Entry[] {
   const { world, device } = tab;
   const { random } = world;
-  const { ledger, scenario } = device.run;
-  const groups = new Set(Array.from({ length: random.chance(0.15) ? 2 : 1 }, () => random.pick(scenario.groups)));
-  const entries = [...groups].map((group) => ledger.begin(device.name, group));
+  const { ledger, scenario, features } = device.run;
+  const groups = new Set(
+    Array.from({ length: random.chance(0.15) ? 2 : 1 }, () => group ?? random.pick(scenario.groups)),
+  );
+  const entries = [...groups].map((name) => ledger.begin(device.name, name));
   const work = () => {
     for (const entry of entries) {
       change(tab, entry, 'books', entry.group);
-      const cards = KEYS.filter(() => random.chance(0.35));
+      also?.(entry);
+      const cards = also ? [] : [...KEYS, KEPT_CARD].filter((key) => random.chance(key === KEPT_CARD ? 0.12 : 0.35));
       for (const key of cards) change(tab, entry, 'cards', `${entry.group}/${key}`);
     }
   };
-  const { saved, synced } = tab.db.transact(work, { acrossGroups: groups.size > 1 });
+  const { saved, synced } = tab.db.transact(work, { acrossGroups: groups.size > 1, undo: false });
   const names = entries.map((entry) => entry.name).join();
   const insist = (holds: boolean, what: string) => holds || world.fail(`${names} on ${tab.name} ${what}`);
   world.note(`${tab.name} writes ${names}`);
@@ -126,12 +137,14 @@ function write(tab: Tab): void {
   tab.expect(`synced of ${names}`, synced, (error) => {
     const isAccepted = entries.every((entry) => entry.isAccepted);
     if (!error) return insist(isAccepted, 'was reported as synced, and no vnode has stored it');
-    if (!REJECTION_CODES.includes(error.code))
+    const isRefusal = error.code === 'invalid_value' && features.some((feature) => feature.explainsError?.(error));
+    if (!isRefusal && !REJECTION_CODES.includes(error.code))
       return insist(error.code === 'closed' || !entries[0].saved, error.message);
     world.count(`write rejected: ${error.code}`, names);
     insist(!isAccepted || device.run.cluster.hasLostHistory, 'was reported as rejected, and a vnode has stored it');
     if (entries.length === 1) entries[0].isDenied = true;
   });
+  return entries;
 }
 
 function doodle(tab: Tab): void {
@@ -185,13 +198,20 @@ function followOrStop(tab: Tab): void {
   expectCaughtUp(tab, 'ready', [scope], follow.ready, () => tab.follows.has(follow));
 }
 
+export function edit(tab: Tab): void {
+  const { random } = tab.world;
+  const features = tab.device.run.features.filter((feature) => feature.act);
+  if (tab.doodles) doodle(tab);
+  else if (random.chance(0.09)) tab.db.transact(() => doodle(tab), { undo: false });
+  else if (features.length === 0 || random.chance(0.35) || random.pick(features).act(tab) === false) {
+    do write(tab);
+    while (random.chance(0.2));
+  }
+}
+
 export function act(tab: Tab): void {
   const roll = tab.world.random.next();
   if (roll < 0.08) followOrStop(tab);
   else if (roll < 0.14) expectCaughtUp(tab, 'synced()', tab.scopes, tab.db.synced());
-  else if (roll < 0.22 || tab.doodles) doodle(tab);
-  else {
-    do write(tab);
-    while (tab.world.random.chance(0.2));
-  }
+  else edit(tab);
 }

@@ -32,6 +32,8 @@ export class World {
   isStormy = true;
   /** By this time everything that a fault has delayed has arrived. */
   lastStraggler = 0;
+  /** Where it is set, each frame is listed here with its time and checksum. */
+  frames: string[] | undefined;
   /** Latest first. */
   readonly #events: Event[] = [];
   readonly #print: ((line: string) => void) | undefined;
@@ -100,6 +102,7 @@ export class World {
 
   noteFrame(route: string, bytes: Uint8Array, decode: () => unknown): void {
     this.trace = crc32(bytes, (this.trace + this.now) >>> 0);
+    this.frames?.push(`${route} at ${this.now} ms (${crc32(bytes)})`);
     this.detail(decode, route);
   }
 
@@ -171,3 +174,11 @@ export class Process {
     this.onDeath.clear();
   }
 }
+
+/** A failure that the simulator caused. Any other that the server logs is a bug. */
+export class Injected extends Error {
+  override readonly name = 'Injected';
+}
+
+/** The server gives the code `storage` to its storage's failures, and to a call between two releases. */
+export const isInjected = (error): boolean => error instanceof Injected || error?.code === 'storage';

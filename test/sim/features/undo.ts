@@ -1,0 +1,155 @@
+/**
+ * Polls on which users vote, reset, delete, undo and redo, while one another's changes are on their way. Each vote
+ * adds 1 under a name of its own, so one that an undo takes away twice reads -1, and one that two bring back reads 2.
+ */
+
+import type { Commit } from '../../../sdk/index.ts';
+import type { Device, Run, Tab } from '../device.ts';
+import type { Feature, Problem } from './feature.ts';
+
+interface Vote {
+  readonly poll: string;
+  readonly tab: Tab;
+  /** What its own tab last made it, and how many of those writes are not known to have counted. */
+  value: number;
+  changes: number;
+  unconfirmed: number;
+  /** Something else may have removed it, or brought it back. */
+  isDisturbed: boolean;
+  /** It was cast before a vnode held its poll as deleted. */
+  wasOverrun?: boolean;
+}
+
+export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
+  const { random } = world;
+  const ids = scenario.groups.slice(0, 2).map((group) => `${group}/poll`);
+  const votes = new Map<string, Vote>();
+  /** A removal also takes what the device's other tabs have written, and this one has not heard of. */
+  const removers = new Map<string, Set<Tab>>(ids.map((id) => [id, new Set()]));
+  /** The removals that may have been sent, with the votes that each saw. */
+  const doubts = new Set<{ tab: Tab; votes: Vote[]; poll: string; deletes: boolean }>();
+  /** They wait to undo a slip, and do nothing here until then. */
+  const hesitating = new Map<Device, Tab>();
+  const shown = (tab: Tab) => Object.assign({}, ...ids.map((id) => tab.db.collection('polls').get(id)?.votes));
+
+  function track(tab: Tab, vote: Vote, value: number, { synced }: Commit): void {
+    Object.assign(vote, { value, changes: vote.changes + 1, unconfirmed: vote.unconfirmed + 1 });
+    tab.expect('synced of a vote', synced, (error) => error || vote.unconfirmed--);
+  }
+
+  function vote(tab: Tab, poll: string): void {
+    const polls = tab.db.collection('polls');
+    const name = `v${votes.size}`;
+    const commit = polls[polls.get(poll) ? 'update' : 'upsert'](poll, (draft) => {
+      draft.votes.at(name).increment();
+      draft.total.increment();
+    });
+    world.note(`${tab.name} votes ${name} on ${poll}`);
+    votes.set(name, { poll, tab, value: 0, changes: 0, unconfirmed: 0, isDisturbed: false });
+    track(tab, votes.get(name), 1, commit);
+  }
+
+  /** Returns the function that takes back the record of it, for a removal that turns out to be cancelled. */
+  function remove(tab: Tab, poll: string): () => void {
+    const polls = tab.db.collection('polls');
+    const names = Object.keys(polls.get(poll).votes);
+    const deletes = random.chance(0.5);
+    world.note(`${tab.name} ${deletes ? 'deletes' : 'resets'} ${poll}`);
+    if (deletes) polls.delete(poll);
+    else {
+      polls.update(poll, (draft) => {
+        for (const name of names) draft.votes.remove(name);
+        draft.total.reset();
+      });
+    }
+    const doubt = { tab, votes: names.map((name) => votes.get(name)), poll, deletes };
+    doubts.add(doubt);
+    return () => doubts.delete(doubt);
+  }
+
+  /** A removal that is undone before it can have been sent has to leave no trace. */
+  function slip(tab: Tab, poll: string): void {
+    const { device, db } = tab;
+    const isAway = () => world.now < device.offlineUntil && db.status.connection === 'offline';
+    const waits = isAway() && device.tabs.length === 1;
+    const forget = remove(tab, poll);
+    const takeBack = () => {
+      hesitating.delete(device);
+      if (!tab.db || (waits && !isAway())) return;
+      const commit = db.undo();
+      world.count(waits ? 'offline removal undone' : 'unsaved removal undone', tab.name);
+      if (commit) tab.expect('saved of an undo', commit.saved, (error) => error || forget());
+    };
+    hesitating.set(device, tab);
+    if (waits) tab.after(Math.min(4 * scenario.diskMs, (device.offlineUntil - world.now) / 4), takeBack);
+    else takeBack();
+  }
+
+  function travel(tab: Tab, way: 'undo' | 'redo'): void {
+    const before = shown(tab);
+    const held = ids.filter((id) => tab.db.collection('polls').get(id));
+    const commit = tab.db[way]();
+    if (!commit) return;
+    const after = shown(tab);
+    world.count(`${way} on a poll`, tab.name);
+    for (const id of held) if (!tab.db.collection('polls').get(id)) removers.get(id).add(tab);
+    for (const [name, each] of votes) {
+      if ((before[name] ?? 0) === (after[name] ?? 0)) continue;
+      world.note(`${name} becomes ${after[name]}`);
+      if (each.tab === tab) track(tab, each, after[name] ?? 0, commit);
+      else each.isDisturbed = true;
+    }
+  }
+
+  function act(tab: Tab): unknown {
+    if (tab.device.release === 1 || !cluster.isCurrent || hesitating.get(tab.device)?.isDead === false) return false;
+    const poll = random.pick(ids);
+    const roll = random.next();
+    const held = tab.db.collection('polls').get(poll);
+    const isAway = world.now < tab.device.offlineUntil;
+    if (isAway && roll < 0.6 && Object.values(held?.votes ?? {}).includes(1)) return slip(tab, poll);
+    if (roll < 0.3 && tab.db.canUndo) return travel(tab, 'undo');
+    if (roll < 0.45 && tab.db.canRedo) return travel(tab, 'redo');
+    if (roll > 0.88 && Object.values(held?.votes ?? {}).includes(1)) return slip(tab, poll);
+    return roll > 0.72 && held ? remove(tab, poll) : vote(tab, poll);
+  }
+
+  function verdict(): Problem {
+    for (const doubt of doubts) {
+      removers.get(doubt.poll).add(doubt.tab);
+      for (const each of doubt.votes) each.isDisturbed = true;
+      // A delete also beats the updates that it had not seen.
+      for (const each of votes.values())
+        each.isDisturbed ||= doubt.deletes && each.poll === doubt.poll && each.wasOverrun;
+    }
+    for (const [name, { poll, tab, value, changes, unconfirmed, isDisturbed, wasOverrun }] of ledger.isExact
+      ? votes
+      : []) {
+      const hasSibling = [...removers.get(poll)].some((other) => other !== tab && other.device === tab.device);
+      // A redo finds nothing to act on in a document that was deleted meanwhile.
+      if (isDisturbed || hasSibling || unconfirmed > 0 || (changes > 1 && value > 0 && wasOverrun)) continue;
+      const stored = cluster.read('polls', poll)?.votes[name] ?? 0;
+      world.tally('vote checked');
+      if (stored !== value) return `${name} on ${poll} counts ${stored} times, and its tab left it at ${value}`;
+    }
+    return undefined;
+  }
+
+  return {
+    collections: (t) => ({ polls: { votes: t.map(t.counter()), total: t.counter() } }),
+    act,
+    committed(vnode, addresses) {
+      for (const address of addresses.filter(({ collection }) => collection === 'polls')) {
+        const poll = app.read(vnode.storage.find(address));
+        for (const each of votes.values()) each.wasOverrun ||= !poll && each.poll === address.id;
+        if (!poll || !ledger.isExact) continue;
+        const wrong = Object.keys(poll.votes).find((name) => poll.votes[name] !== 0 && poll.votes[name] !== 1);
+        const cast = [...votes.values()].filter((each) => each.poll === poll.id).length;
+        if (wrong) world.fail(`${wrong} on ${poll.id} counts ${poll.votes[wrong]} times`);
+        if (poll.total < 0 || poll.total > cast)
+          world.fail(`${poll.id} has a total of ${poll.total} from ${cast} votes`);
+      }
+    },
+    verdict,
+  };
+}
