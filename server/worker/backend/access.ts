@@ -3,6 +3,9 @@
 import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
 import { checkName } from '../../../sdk/base/limits.ts';
 import { isRecord } from '../../../sdk/crdt/values.ts';
+import type { Document } from '../../../sdk/schema/schema.ts';
+import type { BackendCollection, WriteOptions } from '../../core/backend.ts';
+import type { Verb } from '../../core/backend-writes.ts';
 import { MAX_IDEMPOTENCY_KEY_BYTES } from '../../core/limits.ts';
 import type { Actor, PolicyOptions } from '../../core/policy.ts';
 import type { Space, VnodeCall } from '../space/space.ts';
@@ -74,6 +77,17 @@ export function checkKnown<Options>(what: string, options: Options, known: reado
 
 export function checkKey(key: unknown): string | undefined {
   return key === undefined ? undefined : checkName('`idempotencyKey`', key, MAX_IDEMPOTENCY_KEY_BYTES);
+}
+
+export function verbsOver(
+  write: (verb: Verb, id: string, input: unknown, options?: WriteOptions) => Promise<Document>,
+): Pick<BackendCollection, Verb> {
+  return {
+    put: (id, values, options) => write('put', id, values, options),
+    update: (id, change, options) => write('update', id, change, options),
+    upsert: (id, change, options) => write('upsert', id, change, options),
+    delete: (id, options) => write('delete', id, undefined, options),
+  };
 }
 
 let lastIdStamp = 0;

@@ -18,7 +18,7 @@ import { ADMIN } from '../../core/policy.ts';
 import type { AnyRule } from '../../core/rules/types.ts';
 import type { DirectWrite } from '../../vnode/calls/backend.ts';
 import { fingerprint } from '../../vnode/calls/idempotency.ts';
-import { type Access, checkKey, checkKnown, depthOf, newId, reach } from './access.ts';
+import { type Access, checkKey, checkKnown, depthOf, newId, reach, verbsOver } from './access.ts';
 import { checkQuery, list } from './query.ts';
 import { plainCopy, record } from './recorder.ts';
 import { DEFAULT_TIMEOUT_MS, runOptimistically, transact } from './transact.ts';
@@ -88,10 +88,7 @@ function createCollection(access: Access, collection: string): BackendCollection
       const name = key === undefined ? newId(access.clock) : fingerprint(JSON.stringify([user, collection, key]));
       return write('put', group === undefined ? name : `${checkGroup(group)}/${name}`, values, { idempotencyKey });
     },
-    put: (id, values, options) => write('put', id, values, options),
-    update: (id, change, options) => write('update', id, change, options),
-    upsert: (id, change, options) => write('upsert', id, change, options),
-    delete: (id, options) => write('delete', id, undefined, options),
+    ...verbsOver(write),
     query(options) {
       const query = checkQuery(access, collection, options);
       return { [Symbol.asyncIterator]: () => list(access, query) };

@@ -9,7 +9,7 @@ import { collectionOf, type Document } from '../../../sdk/schema/schema.ts';
 import type { BackendCollection, BackendTransaction, TransactOptions } from '../../core/backend.ts';
 import type { Verb } from '../../core/backend-writes.ts';
 import type { Commit, CommitOutcome, Once } from '../../vnode/calls/backend.ts';
-import { type Access, checkKey, checkKnown, depthOf, newId, reach } from './access.ts';
+import { type Access, checkKey, checkKnown, depthOf, newId, reach, verbsOver } from './access.ts';
 import { Attempt } from './attempt.ts';
 import { checkQuery } from './query.ts';
 
@@ -84,10 +84,7 @@ function collectionIn(access: Access, attempt: Attempt, group: string, collectio
     get: (id) => attempt.inOrder(() => attempt.get({ collection, id })),
     insert: (values = {}, { group: named = group, ...options } = {}) =>
       write('put', `${named}/${newId(access.clock)}`, values, options),
-    put: (id, values, options) => write('put', id, values, options),
-    update: (id, change, options) => write('update', id, change, options),
-    upsert: (id, change, options) => write('upsert', id, change, options),
-    delete: (id, options) => write('delete', id, undefined, options),
+    ...verbsOver(write),
     query(options) {
       const query = checkQuery(access, collection, options);
       return {
