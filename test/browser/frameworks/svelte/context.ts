@@ -1,0 +1,3 @@
+import { createDbContext } from '../../../../sdk/svelte/index.ts';
+
+export const { provideDb, useDb } = createDbContext();
