@@ -8,10 +8,10 @@ import { consoleLog } from '../core/log.ts';
 import type { ServerOptions } from '../core/options.ts';
 import { dispatch, type ObjectClass, type Outcome } from '../core/remote.ts';
 import { DurableObject, switchingProtocols } from '../core/runtime.ts';
-import type { SqlValue } from '../store/sql.ts';
 import { Alarm } from './alarm.ts';
 import { vnodeCalls } from './calls/index.ts';
 import { Pulse } from './calls/operations.ts';
+import { sqlOf } from './object-sql.ts';
 import type { Host } from './sync/host.ts';
 import { closeSocket } from './sync/session.ts';
 import { type Admission, VnodeLogic } from './vnode.ts';
@@ -29,15 +29,8 @@ export const STATUS_CHECK_RING = 409;
 export const STATUS_NO_TICKET = 410;
 
 function hostOf(ctx: DurableObjectState, env: unknown, alarm: Alarm): Host {
-  const { storage } = ctx;
-  const { sql } = storage;
   return {
-    sql: {
-      exec<Row extends SqlValue[]>(query: string, ...bindings: SqlValue[]): Iterable<Row> {
-        return rowsOf(sql.exec(query, ...bindings)) as Iterable<Row>;
-      },
-      transaction: (work) => storage.transactionSync(work),
-    },
+    sql: sqlOf(ctx.storage),
     log: consoleLog,
     sockets: () => ctx.getWebSockets(),
     lastHeartbeat: (socket) => ctx.getWebSocketAutoResponseTimestamp(socket as WebSocket)?.getTime(),
@@ -50,13 +43,6 @@ function hostOf(ctx: DurableObjectState, env: unknown, alarm: Alarm): Host {
     now: () => Date.now(),
     token: tokenSource(),
   };
-}
-
-const asBytes = (value: SqlStorageValue): SqlValue => (value instanceof ArrayBuffer ? new Uint8Array(value) : value);
-
-/** The statement has run by now. A cursor is asked for its rows only if the caller wants them. */
-function* rowsOf(cursor: SqlStorageCursor<Record<string, SqlStorageValue>>): Generator<SqlValue[]> {
-  for (const row of cursor.raw()) yield row.map(asBytes);
 }
 
 function upgraded(protocol: string, take: (socket: WebSocket) => void): Response {
