@@ -118,6 +118,18 @@ const OTHERS = [
     ],
   },
   {
+    id: 'vnode',
+    runs: each(['ringsync'], 'sync.onVnode', { worker: 'vnode' }),
+    figures: [
+      figure('On the vnode, one write to a document of 1 KB', 'ms', undefined, 'small'),
+      figure('On the vnode, one write to a document of 100 KB', 'ms', undefined, 'medium'),
+      figure('On the vnode, one write to a document of 900 KB', 'ms', undefined, 'large'),
+      figure('On the vnode, the write to 900 KB over that to 1 KB', '', atMost(3), 'ratio'),
+      figure('On the vnode, the first read of 900 KB after waking', 'ms', undefined, 'cold'),
+      figure("On the vnode, the longest wait behind another's 330 edits", 'ms', atMost(250, '250 ms'), 'slice'),
+    ],
+  },
+  {
     id: 'billing',
     exact: true,
     runs: each(['ringsync'], 'sync.billing', { worker: 'metered' }),

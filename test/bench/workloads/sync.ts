@@ -191,3 +191,6 @@ export async function crowd(context) {
   const wrong = tallies.filter((collection) => counted(collection) !== WRITERS * SECONDS).length;
   return { p50: quantile(delays, 0.5), p99: quantile(delays, 0.99), wrong };
 }
+
+/** The Worker measures itself. */
+export const onVnode = async ({ url }) => (await fetch(url)).json();
