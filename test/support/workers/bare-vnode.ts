@@ -77,6 +77,12 @@ export function bareVnode(sql, options, { ring = ONE_VNODE, index = 0, token = t
           const items = device.ask({ type: RESUME, value: 0 }, author, { type: PUSH, batch: { writes, ...more } });
           return items.some(({ type }) => type === ACCEPTED) ? 'accepted' : items.find(({ type }) => type === REJECTED);
         },
+        /** A `push` whose answer nobody reads, for crowds. */
+        vote(writer, write) {
+          const author = { type: AUTHOR, writer: writer.padEnd(8, '_'), base: 0 };
+          device.send({ type: RESUME, value: write.stamp }, author, { type: PUSH, batch: { writes: [write] } });
+          device.frames.length = 0;
+        },
         /** The document as this device would be sent it. */
         read(collection, id) {
           const request =
