@@ -22,8 +22,7 @@ export function useStorageServer() {
         ...admin,
         inside,
         sql: (query, ...bindings) => server.sql(space, 0, query, ...bindings),
-        /** Wakes the vnode first, since one that has gone idle cannot be evicted. */
-        evict: (webSockets?) => server.sql(space, 0, 'SELECT 1').then(() => server.evictVnode(space, 0, webSockets)),
+        evict: (webSockets?) => server.evictVnode(space, 0, webSockets),
         /** A device that has synced, with what it has sent and received. */
         async open(options = {}) {
           const traffic = countTraffic();

@@ -31,6 +31,11 @@ export function workerConfig(main, vars = {}) {
   };
 }
 
+/** On a slow machine, workerd may have evicted the object by itself. */
+function unlessIdle(error) {
+  if (!error.message.includes('not currently running')) throw error;
+}
+
 /** `main` is a path from the project's root. `config` adds to what wrangler is given. */
 export async function startWorker(main = 'test/support/workers/board.ts', vars = {}, config = {}) {
   const harness = createTestHarness({ workers: [{ config: { ...workerConfig(main, vars), ...config } }] });
@@ -51,7 +56,7 @@ export async function startWorker(main = 'test/support/workers/board.ts', vars =
       return storage.exec(query, ...bindings);
     },
     evictVnode: (space, vnode, webSockets = 'hibernate') =>
-      worker.evictDurableObject('VNODE', { name: `${space}/${vnode}`, webSockets }),
-    evictRing: (space) => worker.evictDurableObject('RING', { name: space }),
+      worker.evictDurableObject('VNODE', { name: `${space}/${vnode}`, webSockets }).catch(unlessIdle),
+    evictRing: (space) => worker.evictDurableObject('RING', { name: space }).catch(unlessIdle),
   };
 }
