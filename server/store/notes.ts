@@ -1,6 +1,6 @@
 /** What a vnode knows of a document besides its state. It moves with the document, and no client is sent it. */
 
-/** A change that took a role from a user. `was` is that role, and `time` is in milliseconds. */
+/** A change that took a role from a user. `was` is that role, or empty if it left none. `replica` has seen it. */
 export type Removal = readonly [user: string, was: string, count: number, replica: string, time: number];
 
 export interface Removals {

@@ -18,7 +18,7 @@ import type { Archive, Folded } from '../fold/archive.ts';
 import { foldWriters, seal, spillReceipts } from '../fold/fold.ts';
 import { translate } from '../fold/translate.ts';
 import { type Case, deletes, discreetly, judge } from './judge.ts';
-import { overruling, withoutStaleGrants, withRemovals } from './membership.ts';
+import { asSeenByDelete, overruling, withoutStaleGrants, withRemovals } from './membership.ts';
 import { trimUndo } from './undo.ts';
 
 export interface Revision extends Version, Folded {}
@@ -94,12 +94,15 @@ function settleMembers(
   setting: Setting,
   { actor, address, delta, before }: Case,
   state: Folded,
+  origin: Origin | undefined,
 ): [Folded, Delta | undefined] {
   const members = setting.policy.members.get(address.collection);
   if (!members) return [state, undefined];
   const { doc, notes } = state;
-  if (!exists(doc))
-    return [{ ...state, notes: { ...notes, deleter: actor === ADMIN ? undefined : actor.id } }, undefined];
+  if (!exists(doc)) {
+    const removals = asSeenByDelete(notes.removals, delta, origin?.connectedAt);
+    return [{ ...state, notes: { ...notes, removals, deleter: actor === ADMIN ? undefined : actor.id } }, undefined];
+  }
   const stamp = Math.max(notes.removals?.count ?? 0, stampOf(doc.clock, WITNESS)) + 1;
   const own = { replica: WITNESS, stamp, ...overruling(members, doc, delta) };
   const after = apply(doc, own);
@@ -144,7 +147,7 @@ export function revise(
   // What is trimmed from an undo depends on what the document holds.
   const undo = origin && !isHidden ? trimUndo(root, base, delta, origin.batch, state.notes.restored) : undefined;
   delta = undo?.delta ?? delta;
-  if (members && !creates && sent.replica !== SERVER_REPLICA) {
+  if (members && (!creates || origin?.batch.undoes) && sent.replica !== SERVER_REPLICA) {
     delta = withoutStaleGrants(members, before, state.notes.removals, delta, origin?.connectedAt);
   }
   if (creates && !delta.ops.some((op) => op.path === EXISTS)) return undefined;
@@ -154,7 +157,7 @@ export function revise(
   // Deleting a parent removes every member, so no concurrent write keeps it alive.
   if (!exists(doc) || (members && deletes(delta))) doc = tombstone(doc);
   const contracted = expansion?.contract(doc);
-  const [settled, own] = settleMembers(setting, trial, contracted ?? { ...state, doc });
+  const [settled, own] = settleMembers(setting, trial, contracted ?? { ...state, doc }, origin);
 
   const isWhole = !exists(doc) || startsAfresh || !!expansion?.hasCleared;
   const mayFreeWriters = settled.notes.foldAt && delta.ops.some((op) => op.kind === CLEAR && !op.path);
