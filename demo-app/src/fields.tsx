@@ -28,8 +28,9 @@ export function Editable({ label, value, className = '', wraps, onCommit, ...res
     if (text && text !== value) onCommit(text);
     setDraft(undefined);
   };
-  return (
+  const field = (
     <Field
+      {...(wraps && { rows: 1 })}
       className={`editable ${className}`}
       aria-label={label}
       value={draft ?? value}
@@ -46,6 +47,13 @@ export function Editable({ label, value, className = '', wraps, onCommit, ...res
         }
       }}
     />
+  );
+  return wraps ? (
+    <span className="growing" data-text={draft ?? value}>
+      {field}
+    </span>
+  ) : (
+    field
   );
 }
 

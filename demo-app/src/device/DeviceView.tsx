@@ -79,13 +79,14 @@ export function DeviceView({ device, isSplit }: { device: Device; isSplit: boole
             />
           )}
           <Visitors visitors={visitors} label="Who is here" />
-          {members && role === 'owner' && <Members members={members} />}
-          {isViewer && <span className="pill view-only">View only</span>}
           <div className="history">
             <IconButton icon="undo" label="Undo" disabled={!db.canUndo} onClick={() => attempt(() => db.undo())} />
             <IconButton icon="redo" label="Redo" disabled={!db.canRedo} onClick={() => attempt(() => db.redo())} />
           </div>
-          <SyncStatus status={status} isPaused={isPaused} />
+          <SyncStatus status={status} isPaused={isPaused}>
+            {members && role === 'owner' && <Members members={members} />}
+            {isViewer && <span className="pill view-only">View only</span>}
+          </SyncStatus>
         </header>
         <div className="device-body">
           {isOutside ? (

@@ -74,7 +74,7 @@ export function Doorstep({ isKnown }: { isKnown: boolean }): ReactNode {
       <h3>This board is private</h3>
       <p>
         {!isKnown && 'Once this device is online, it learns whether you are a member.'}
-        {isKnown && !request && 'Only its members can see it, and nothing of it is on this device.'}
+        {isKnown && !request && 'The server sends it to its members only.'}
         {isKnown && request && `You have asked as ${request.name}. The board appears when its owner invites you.`}
       </p>
       {isKnown && !request && (

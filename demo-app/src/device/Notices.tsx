@@ -9,6 +9,7 @@ const MAX_SHOWN = 2;
 
 function reasonOf({ code, message }: RejectedWrite): string {
   if (code === 'insufficient_rights') return 'The last seat went to somebody else.';
+  if (message.includes('not a member')) return 'You are no longer a member of this board.';
   return code === 'not_found' ? 'Somebody deleted the card first.' : message;
 }
 

@@ -13,7 +13,14 @@ function describe({ connection, pending, caughtUp }: Status): [tone: string, ico
   return pending === 0 && caughtUp ? ['good', 'check', 'Synced'] : ['warn', 'clock', `Syncing${waiting}`];
 }
 
-export function SyncStatus({ status, isPaused }: { status: Status; isPaused: boolean }): ReactNode {
+interface SyncStatusProps {
+  status: Status;
+  isPaused: boolean;
+  /** What else belongs in its row. */
+  children: ReactNode;
+}
+
+export function SyncStatus({ status, isPaused, children }: SyncStatusProps): ReactNode {
   const { slot } = useDevice();
   const [tone, icon, text] = describe(status);
   return (
@@ -22,6 +29,7 @@ export function SyncStatus({ status, isPaused }: { status: Status; isPaused: boo
         <Icon name={icon} />
         {text}
       </output>
+      {children}
       <button
         type="button"
         className="switch"
