@@ -14,7 +14,14 @@ test('the demo reaches Ringsync through the package’s entries alone', () => {
     ),
   );
   const others = new Set(imports.filter((path) => !path.startsWith('demo-app/') && !entries.includes(path)));
-  expect([...others].sort()).toEqual(['fractional-indexing', 'react', 'react-dom/client']);
+  expect([...others].sort()).toEqual([
+    '@codemirror/commands',
+    '@codemirror/state',
+    '@codemirror/view',
+    'fractional-indexing',
+    'react',
+    'react-dom/client',
+  ]);
 });
 
 test('wrangler deploy --dry-run builds the demo’s page and Worker, with both bindings', async () => {

@@ -6,6 +6,13 @@ import { pack, ROOT, run, scratchFolder, tool } from '../support/package/tarball
 
 const { exports, dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 const entries = Object.entries(exports).filter(([, entry]) => entry.types);
+const PEERS = {
+  './react': ['react'],
+  './vue': ['vue'],
+  './svelte': ['svelte', 'svelte/store', 'svelte/reactivity'],
+  './tanstack-db': ['@tanstack/db'],
+  './codemirror': ['@codemirror/state', '@codemirror/view'],
+};
 const folder = scratchFolder();
 let packed;
 beforeAll(async () => {
@@ -20,7 +27,7 @@ async function inspect(entry) {
 }
 
 test('the package holds only built code, types and source maps', () => {
-  const others = packed.files.filter((file) => !/^dist\/(sdk|server)\/.*\.(js|d\.ts|js\.map)$/.test(file));
+  const others = packed.files.filter((file) => !/^templates\/|^dist\/(sdk|server)\/.*\.(js|d\.ts|js\.map)$/.test(file));
   expect(others.sort()).toEqual(['LICENSE', 'README.md', 'package.json']);
 });
 
@@ -31,12 +38,12 @@ test('publint and arethetypeswrong find nothing', async () => {
   );
 });
 
-test.each(entries.filter(([name]) => name !== './server'))(
+test.each(entries.filter(([name]) => !['./server', './testing'].includes(name)))(
   'the client entry %s pulls in no server code',
-  async (_, entry) => {
+  async (name, entry) => {
     const { files, imports } = await inspect(entry);
     expect(files.filter((file) => !file.startsWith('dist/sdk/'))).toEqual([]);
-    const allowed = ['idb', '@msgpack/msgpack', 'fractional-indexing', 'react'];
+    const allowed = ['idb', '@msgpack/msgpack', 'fractional-indexing', ...(PEERS[name] ?? [])];
     expect(imports.map(({ path }) => path).filter((path) => !allowed.includes(path))).toEqual([]);
   },
 );

@@ -9,7 +9,7 @@ import { openClient } from '../support/client/clients.ts';
 test.each([
   ['sdk/index.ts', 'RingsyncError collection defineSchema indexedDbStorage memoryStorage openDb t'],
   ['sdk/crdt/index.ts', 'RingsyncError createReplica t'],
-  ['sdk/react/index.ts', 'useDocument usePresence useQuery useRejected useStatus'],
+  ['sdk/react/index.ts', 'createDbContext useDocument useFollow usePresence useQuery useRejected useStatus'],
 ])('%s loads where there are no browser globals, and exports its API alone', async (entry, names) => {
   const { outputFiles } = await build({
     entryPoints: [entry],
