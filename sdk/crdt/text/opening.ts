@@ -17,6 +17,8 @@ export interface Strand {
   loose: number;
   /** How many of those are due for the next. */
   foldAt: number;
+  /** The document's size when it was last measured, or 0 if that was far from the limit. */
+  bytes: number;
 }
 
 /** Deleted characters that an undo has typed again. */
@@ -46,7 +48,7 @@ export class Opening {
       const name = edit.author.token(STRAND_LENGTH);
       // An import draws the same tokens each time.
       if (floors.has(name) || tree.strands.has(name)) continue;
-      strand = { name, nextId: 0, deletes: 0, folds: 0, loose: 0, foldAt: FEWEST_LOOSE };
+      strand = { name, nextId: 0, deletes: 0, folds: 0, loose: 0, foldAt: FEWEST_LOOSE, bytes: 0 };
       // Most documents are created and never edited, and then should cost no memory here.
       if (edit.existed || edit.author.alone) this.#strands.set(name, strand);
     }

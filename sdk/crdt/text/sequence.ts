@@ -2,7 +2,7 @@
 
 import type { Span } from './runs.ts';
 
-const BLOCK_PIECES = 96;
+const BLOCK_PIECES = 64;
 
 /** A run in the tree. Left children hang on its first character, and right children on its last. */
 export interface Piece extends Span {
@@ -40,6 +40,9 @@ export class Sequence {
   readonly root: Piece;
   readonly #blocks: Block[];
   #text: string | undefined;
+  /** The block that was last sought, and how many characters show before it. The next edit is mostly near. */
+  #near = 0;
+  #nearStart = 0;
 
   constructor() {
     const block: Block = { pieces: [], length: 0, text: undefined };
@@ -85,13 +88,16 @@ export class Sequence {
     block.length -= half.length;
     block.text = undefined;
     this.#blocks.splice(this.#blocks.lastIndexOf(block) + 1, 0, half);
+    this.#near = this.#nearStart = 0;
   }
 
   /** Takes out a piece that has no text. */
   remove(piece: Piece): void {
     const { pieces } = piece.block;
     pieces.splice(pieces.indexOf(piece), 1);
-    if (pieces.length === 0) this.#blocks.splice(this.#blocks.indexOf(piece.block), 1);
+    if (pieces.length > 0) return;
+    this.#blocks.splice(this.#blocks.indexOf(piece.block), 1);
+    this.#near = this.#nearStart = 0;
   }
 
   setText(piece: Piece, text: string): void {
@@ -99,22 +105,21 @@ export class Sequence {
     piece.text = text;
     piece.block.length += growth;
     piece.block.text = undefined;
+    if (piece.block !== this.#blocks[this.#near]) this.#near = this.#nearStart = 0;
     this.length += growth;
     this.#text = undefined;
   }
 
   /** The piece that shows the character at `index`, and where in it. Undefined at the end. */
   locate(index: number): readonly [piece: Piece, offset: number] | undefined {
-    for (const block of this.#blocks) {
-      if (index >= block.length) index -= block.length;
-      else {
-        for (const piece of block.pieces) {
-          if (index < piece.text.length) return [piece, index];
-          index -= piece.text.length;
-        }
-      }
+    if (index >= this.length) return undefined;
+    const { pieces } = this.#seek(index);
+    index -= this.#nearStart;
+    for (let at = 0; ; at++) {
+      const piece = pieces[at] as Piece;
+      if (index < piece.text.length) return [piece, index];
+      index -= piece.text.length;
     }
-    return undefined;
   }
 
   /** How many characters show before a piece. */
@@ -141,19 +146,29 @@ export class Sequence {
   /** The ids of the characters that show from one offset up to another. */
   spans(from = 0, to = this.length): Span[] {
     const spans: Span[] = [];
-    let offset = 0;
-    for (const block of this.#blocks) {
-      if (offset >= to) break;
-      if (offset + block.length <= from) offset += block.length;
-      else {
-        for (const { strand, id, text } of block.pieces) {
-          const skipped = Math.max(from - offset, 0);
-          const length = Math.min(text.length, to - offset) - skipped;
-          if (length > 0) spans.push({ strand, id: id + skipped, length });
-          offset += text.length;
-        }
+    to = Math.min(to, this.length);
+    if (from < 0 || from >= to) return spans;
+    this.#seek(from);
+    for (let index = this.#near, offset = this.#nearStart; offset < to; index++) {
+      for (const { strand, id, text } of (this.#blocks[index] as Block).pieces) {
+        const skipped = Math.max(from - offset, 0);
+        const length = Math.min(text.length, to - offset) - skipped;
+        if (length > 0) spans.push({ strand, id: id + skipped, length });
+        offset += text.length;
+        if (offset >= to) break;
       }
     }
     return spans;
+  }
+
+  /** The block that shows the character at `index`. */
+  #seek(index: number): Block {
+    const blocks = this.#blocks;
+    while (index < this.#nearStart) this.#nearStart -= (blocks[--this.#near] as Block).length;
+    for (; ; this.#near++) {
+      const block = blocks[this.#near] as Block;
+      if (index < this.#nearStart + block.length) return block;
+      this.#nearStart += block.length;
+    }
   }
 }

@@ -17,28 +17,28 @@ const states = new WeakMap<Entry, TextState>();
 export class TextState {
   readonly path: string;
   /** The entries that the tree stands for. */
-  held: Entries;
+  held: Entry[];
   floors: Floors;
   tree: Tree;
   /** The last two readings. A rule reads a document before and after a write, in either order. */
   #readings: (readonly [Entries, string])[] = [];
 
-  constructor(held: Entries, path: string) {
+  constructor(held: Entry[], path: string) {
     this.path = path;
     this.held = held;
     this.floors = floorsOf(held, path);
     this.tree = this.#build();
   }
 
-  read(held: Entries): string {
+  read(held: Entry[]): string {
     const known = this.#readings.find(([old]) => old.length === held.length && isAt(old, held, 0));
     if (known) return known[1];
     const { text } = this.update(held).tree;
-    this.#readings = [...this.#readings.slice(-1), [held, text]];
+    this.#readings = [...this.#readings.slice(-1), [held.slice(), text]];
     return text;
   }
 
-  update(held: Entries): this {
+  update(held: Entry[]): this {
     const [removed, added] = difference(this.held, held);
     const old = this.held;
     this.held = held;
@@ -51,11 +51,17 @@ export class TextState {
     return this;
   }
 
-  /** Takes in the writer's own runs directly, which spares decoding them and checking its folds. */
-  wrote(entries: Entries, strand: string, runs: Run[]): void {
+  /**
+   * Takes in the writer's own runs directly, which spares decoding them and checking its folds.
+   * `loose` is the path of the one new entry, if there was no fold.
+   */
+  wrote(entries: Entries, strand: string, runs: Run[], loose?: string): void {
     const { path, tree } = this;
     if (!tree.isSound || this.floors.get(strand) !== 0) return;
-    this.held = entriesOf(entries, path);
+    if (loose) {
+      const index = seek(this.held, loose);
+      this.held.splice(index, 0, entries[seek(entries, path) + index] as Entry);
+    } else this.held = entriesOf(entries, path);
     tree.absorb(join(runs));
     if (!tree.isSound) this.tree = this.#build();
   }

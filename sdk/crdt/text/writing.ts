@@ -94,27 +94,34 @@ export class Writing {
     const runs = this.#runs;
     if (runs.length === 0 && !(always && state.held.length === 0)) return;
     const strand = this.#ownStrand();
-    const bytes = edit.author.alone ? 0 : bytesOf(edit.entries, this.#inserted);
+    // Far from the limit, the document is measured only now and then. The limit itself is checked for every write.
+    const isCheckDue = strand.loose % 32 === 0;
+    if (!edit.author.alone && (isCheckDue || strand.bytes > 0 || this.#inserted > PAGE)) {
+      strand.bytes = bytesOf(edit.entries, this.#inserted);
+    }
+    const { bytes } = strand;
     const growth = bytes && runs.reduce((all, item) => all + byteLength(item.text), 0);
     if (growth > this.#deleted && bytes + growth - this.#deleted > FULL_BYTES) this.#refuse();
     edit.isChained = true;
     if (state.floors.get(strand.name) !== 0) edit.put(`${state.path}${WITNESS_MARK}${strand.name}0${END}`, true);
     if (runs.length === 0) return;
-    const others = strand.loose % 32 ? [] : leftovers(edit, state, strand);
+    const others = isCheckDue ? leftovers(edit, state, strand) : [];
     const isDue =
       ++strand.loose >= strand.foldAt ||
       others.length > 0 ||
       runs.length > PAGE / 8 ||
       this.#inserted + this.#deleted > PAGE;
     let path: string;
-    if (isDue || (this.#deleted > 0 && bytes > FULL_BYTES - 8 * PAGE)) path = fold(edit, state, strand, runs, others);
-    else {
+    if (isDue || (this.#deleted > 0 && bytes > FULL_BYTES - 8 * PAGE)) {
+      path = fold(edit, state, strand, runs, others);
+      state.wrote(edit.entries, strand.name, runs);
+    } else {
       const id = this.#firstId ?? strand.nextId;
       path =
         state.path + strand.name + END + id.toString(36) + (id < strand.nextId ? END : `.${strand.deletes++}${END}`);
       edit.put(path, encodeRuns(runs, strand.name, id));
+      state.wrote(edit.entries, strand.name, runs, path);
     }
-    state.wrote(edit.entries, strand.name, runs);
     const { note, notes } = this.opening;
     if (note && notes.set(path, note).size > MAX_NOTES) notes.delete(notes.keys().next().value as string);
   }
