@@ -8,7 +8,7 @@
 import { type Entry, find, under } from '../document.ts';
 import type { Edit } from '../edit.ts';
 import { END } from '../path.ts';
-import { difference, entriesOf, isLoose, PAGE_MARK, runsOf, strandOf, WITNESS_MARK } from './fragments.ts';
+import { difference, entriesOf, idOf, isLoose, PAGE_MARK, runsOf, strandOf, WITNESS_MARK } from './fragments.ts';
 import { join } from './join.ts';
 import { FEWEST_LOOSE, type Strand } from './opening.ts';
 import { encodeRuns, NOWHERE, PAGE, pageKey, pageOf, type Run } from './runs.ts';
@@ -31,12 +31,11 @@ export function leftovers(edit: Edit, { held, path, floors }: TextState, { name,
   return found.length > (folds + loose > 0 ? MOST_LOOSE * 1.25 : FEWEST_LOOSE) ? found : [];
 }
 
-/** Vouches for the typing that no vnode has yet, so that it outlives a concurrent removal as any other change would. */
-function renewWitness(edit: Edit, { held, path }: TextState, { name }: Strand, unconfirmed: readonly Run[]): void {
+/** Vouches for the typing from `id` on, which no vnode has yet, so that it outlives a concurrent removal as any other change would. */
+function renewWitness(edit: Edit, { held, path }: TextState, { name }: Strand, id: number): void {
   const prefix = path + WITNESS_MARK + name;
   const [first, last] = under(held, prefix);
-  const id = unconfirmed.reduce((least, item) => (item.side === NOWHERE ? least : Math.min(least, item.id)), Infinity);
-  if (id === Infinity || !first || !isConfirmed(edit, last ?? first)) return;
+  if (!first || !isConfirmed(edit, last ?? first)) return;
   if (last) edit.clear(last.path);
   if (id > 0) edit.put(prefix + id.toString(36) + END, true);
 }
@@ -46,9 +45,7 @@ export function fold(edit: Edit, state: TextState, strand: Strand, runs: readonl
   const { held, path } = state;
   const prefix = path + strand.name + END;
   const own = entriesOf(held, prefix);
-  const sent = own.filter((item) => isConfirmed(edit, item));
-  const unconfirmed = runsOf(difference(sent, own)[1], path).concat(runs);
-  const loose = join(runsOf(others.concat(sent), path).concat(unconfirmed));
+  const loose = join(runsOf(others.concat(own), path).concat(runs));
   const keys = new Set(loose.map((item) => pageKey(item.strand, item.id)));
   const isOwn = (item: Entry): boolean =>
     (item.path.slice(path.length, -1).split(PAGE_MARK)[3] ?? strandOf(item, path)) === strand.name;
@@ -57,7 +54,10 @@ export function fold(edit: Edit, state: TextState, strand: Strand, runs: readonl
     .filter((item) => isOwn(item) || isConfirmed(edit, item));
   if (own.length > 0) edit.clear(prefix);
   for (const item of others.concat(pages)) edit.clear(item.path);
-  renewWitness(edit, state, strand, unconfirmed);
+  const [, unconfirmed] = difference(entriesOf(edit.confirmed.entries, prefix), own);
+  const inserted = runs.find((item) => item.side !== NOWHERE);
+  const least = unconfirmed.reduce((id, item) => Math.min(id, idOf(item, path)), inserted?.id ?? strand.nextId);
+  renewWitness(edit, state, strand, least);
   const joined = join(runsOf(pages, path).concat(loose));
   const suffix = PAGE_MARK + (strand.folds++).toString(36);
   let written = '';

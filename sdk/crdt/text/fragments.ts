@@ -88,8 +88,8 @@ export function difference(old: Entries, now: Entries): readonly [removed: Entry
   const removed: Entry[] = [];
   const added: Entry[] = [];
   for (let from = 0, to = 0; from < old.length || to < now.length; ) {
-    const a = old[from];
-    const b = now[to];
+    const a = from < old.length ? old[from] : undefined;
+    const b = to < now.length ? now[to] : undefined;
     if (a === b || (a && b && a.path === b.path && a.value === b.value)) {
       from++;
       to++;
