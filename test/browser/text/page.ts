@@ -1,6 +1,6 @@
 /** A page with one editor on the note `a`. Tests drive it through the globals that it sets. */
 
-import { defaultKeymap } from '@codemirror/commands';
+import { defaultKeymap, insertNewline } from '@codemirror/commands';
 import { EditorView, keymap } from '@codemirror/view';
 import { ringsyncText } from '../../../sdk/codemirror/index.ts';
 import { bindTextarea } from '../../../sdk/editors/index.ts';
@@ -27,7 +27,7 @@ function codemirror(db, field, name) {
   const view = new EditorView({
     parent: document.body,
     extensions: [
-      keymap.of(defaultKeymap),
+      keymap.of([{ key: 'Enter', run: insertNewline }, ...defaultKeymap]),
       ringsyncText({ db, collection: 'notes', id: 'a', field, topic: 'carets', name, onError }),
       EditorView.contentAttributes.of({ id: 'editor' }),
     ],
