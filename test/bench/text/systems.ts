@@ -35,8 +35,11 @@ export async function database() {
 
 export async function yjs() {
   const Y = await import('yjs');
+  // As large as a random id. Where two people type at one place, a trace expects the earlier agent's text first.
+  let clientId = 2 ** 31;
   return () => {
     const doc = new Y.Doc();
+    doc.clientID = clientId++;
     const text = doc.getText('text');
     let last;
     // Yjs encodes an update only if somebody listens, and a replica that only applies them should not pay for that.
