@@ -91,6 +91,8 @@ export class VnodeLogic implements RingMember {
       fail('storage', 'The vnode is still deleting an earlier space.');
     const { audience, hooks } = this.#settle(place(this.shard?.placement, space, index, ring));
     hooks.placed();
+    // A vnode that woke as erased has not begun its upkeep.
+    if (known?.erased) this.#host.wake(0);
     for (const session of audience.all()) {
       // Nobody is left to hear that this session's presence ends.
       session.state.topics.clear();
