@@ -10,6 +10,9 @@ export interface Removals {
   readonly recent: readonly Removal[];
 }
 
+/** The undo, stamped `at`, of what `author` added to a counter at the stamp `undone`. */
+export type TakeBack = readonly [path: string, author: string, undone: number, at: number, amount: number];
+
 export interface Notes {
   /** How many packs the document has. They are numbered from 1, and a pack's number is its generation. */
   readonly packs?: number;
@@ -32,6 +35,7 @@ export interface Notes {
   readonly serverStamp?: number;
   /** What undos have put back, so that two devices that undo one removal restore it once. */
   readonly restored?: string | undefined;
+  readonly takenBack?: readonly TakeBack[] | undefined;
   /** The user who deleted this parent. */
   readonly deleter?: string | undefined;
   readonly removals?: Removals | undefined;

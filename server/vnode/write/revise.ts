@@ -19,6 +19,7 @@ import { foldWriters, seal, spillReceipts } from '../fold/fold.ts';
 import { translate } from '../fold/translate.ts';
 import { type Case, deletes, discreetly, judge } from './judge.ts';
 import { asSeenByDelete, overruling, withoutStaleGrants, withRemovals } from './membership.ts';
+import { standingTakeBacks, withTakeBacksSeen } from './take-backs.ts';
 import { trimUndo } from './undo.ts';
 
 export interface Revision extends Version, Folded {}
@@ -146,7 +147,7 @@ export function revise(
   let delta = former ? refit(base, translated.delta, former) : translated.delta;
   // What is trimmed from an undo depends on what the document holds.
   const undo = origin && !isHidden ? trimUndo(root, base, delta, origin.batch, state.notes.restored) : undefined;
-  delta = undo?.delta ?? delta;
+  delta = withTakeBacksSeen(base, undo?.delta ?? delta, state.notes.takenBack);
   if (members && (!creates || origin?.batch.undoes) && sent.replica !== SERVER_REPLICA) {
     delta = withoutStaleGrants(members, before, state.notes.removals, delta, origin?.connectedAt);
   }
@@ -178,6 +179,8 @@ export function revise(
   }
   const restored = exists(doc) ? (undo?.note ?? state.notes.restored) : undefined;
   if (restored !== state.notes.restored) state = { ...state, notes: { ...state.notes, restored } };
+  const takenBack = standingTakeBacks(state.doc, state.notes.takenBack, undo?.takeBacks);
+  if (takenBack !== state.notes.takenBack) state = { ...state, notes: { ...state.notes, takenBack } };
   if (origin?.isBack)
     state = { ...state, notes: { ...state.notes, receiptsBack: (state.notes.receiptsBack ?? 0) + 1 } };
   const [last, receipts] = origin

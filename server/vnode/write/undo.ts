@@ -24,12 +24,14 @@ import { COUNTER, EXISTS } from '../../../sdk/crdt/path.ts';
 import { amountOf } from '../../../sdk/crdt/types/counter.ts';
 import { PRESENT } from '../../../sdk/crdt/types/list.ts';
 import type { Batch } from '../../../sdk/protocol/batch.ts';
+import type { TakeBack } from '../../store/notes.ts';
 
 export interface Trimmed {
   /** The very same object if there was nothing to trim. With no operations, there is nothing left to do. */
   readonly delta: Delta;
   /** If set, to be stored with the accepted batch, and given to the next undo of this document. */
   readonly note: string | undefined;
+  readonly takeBacks?: readonly TakeBack[];
 }
 
 /** What an undo has put back. A counter's tally cannot tell that from new additions. */
@@ -41,6 +43,7 @@ const token = /* @__PURE__ */ tokenSource();
 
 class Trim {
   readonly restorations: Restoration[] = [];
+  readonly takeBacks: TakeBack[] = [];
   /** Those that nothing has removed again. */
   readonly standing: readonly Restoration[];
   readonly #doc: Doc;
@@ -76,7 +79,11 @@ class Trim {
       const [previous, next] = [ops[index - 1], ops[index + 1]].map((other) =>
         other?.kind === ADD && other.path === op.path ? other.value : undefined,
       );
-      if (op.value ? previous === 0 : next) return this.#stillCounts(op.path + COUNTER) ? op : [];
+      if (op.value ? previous === 0 : next) {
+        if (!this.#stillCounts(op.path + COUNTER)) return [];
+        if (op.value) this.takeBacks.push([op.path + COUNTER, replica, this.#undone, stamp, op.value]);
+        return op;
+      }
       if (!op.value || next !== 0) return op;
       const value = this.#missing(op.path + COUNTER, op.value);
       if (value) this.restorations.push([op.path + COUNTER, replica, stamp, value]);
@@ -141,6 +148,7 @@ export function trimUndo(root: Field, doc: Doc, delta: Delta, { undoes }: Batch,
   const noted = trim.restorations.length > 0 ? JSON.stringify([...trim.standing, ...trim.restorations]) : undefined;
   return {
     delta: isSame ? delta : { ...delta, ops },
+    takeBacks: trim.takeBacks,
     note: noted && noted.length > MAX_NOTE_LENGTH ? JSON.stringify(trim.restorations.slice(0, 1)) : noted,
   };
 }

@@ -72,6 +72,26 @@ test.each(
   expect(await agreed(pair)).toEqual(expect.objectContaining({ ...wanted, place: { x: 0, y: 0 } }));
 });
 
+test.each([
+  ['a vote', vote, reset, () => {}, { votes: 0 }],
+  ['a vote, and a new vote', vote, reset, vote, { votes: 1 }],
+  ['a vote, and its redo', vote, reset, ({ db }) => db.redo(), { votes: 1 }],
+  ['a reaction', react, unreact, () => {}, { reactions: {} }],
+])(
+  'a removal that arrives after the undo of %s comes to the same as one before it',
+  async (_, hers, his, then, wanted) => {
+    const pair = await annAndBob(server, START);
+    const { ann, bob, settle } = pair;
+    hers(ann);
+    await settle();
+    bob.db.pause();
+    his(bob);
+    await ann.db.undo().synced;
+    await then(ann)?.synced;
+    expect(await agreed(pair)).toEqual(expect.objectContaining(wanted));
+  },
+);
+
 test('an undo of an edit does nothing to a document that was deleted meanwhile', async () => {
   const pair = await annAndBob(server, START);
   await vote(pair.ann).synced;
