@@ -263,7 +263,7 @@ export function createDatabase(parts: Parts): Running {
       sync.close(reason);
       writer.refusal = reason;
       const finish = (): void => end(reason);
-      closing ??= journal.flush().then(finish, finish);
+      closing ??= journal.finish().then(finish, finish);
       return closing;
     },
     async destroy(options = {}) {

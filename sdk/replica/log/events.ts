@@ -4,9 +4,8 @@ import { fail } from '../../base/errors.ts';
 import { MAX_VNODES } from '../../base/limits.ts';
 import type { Atom } from '../../crdt/document.ts';
 import { isFolded } from '../../crdt/document.ts';
-import { unpackDoc } from '../../crdt/encoding.ts';
 import { malformed, Packer, Unpacker } from '../../crdt/pack.ts';
-import { type Batch, firstWrite, packBatch, unpackBatch } from '../../protocol/batch.ts';
+import { type Batch, firstWrite, packBatch } from '../../protocol/batch.ts';
 import { OWN, REJECTED } from '../../protocol/items.ts';
 import { CHANGES, decodeReply, type Reply, WELCOME } from '../../protocol/replies.ts';
 import { PARTITIONS } from '../../protocol/ring.ts';
@@ -14,6 +13,7 @@ import type { ScopeKey } from '../../protocol/scope.ts';
 import { forget } from './holdings.ts';
 import { applyReply } from './incoming.ts';
 import { type Meta, packMeta, unpackMeta } from './meta.ts';
+import { type ConfirmedDoc, unpackDocuments, unpackWrites } from './pages.ts';
 import type { PendingBatch } from './pending.ts';
 import type { KeptDoc, Refusals } from './refusals.ts';
 import { packKept, packRefusals, repeatsMuch, unpackKept, unpackRefusals } from './refusals-packing.ts';
@@ -47,11 +47,6 @@ export interface LogEvent {
   readonly bytes: Uint8Array;
   /** Where set, the same as folding `bytes`, without decoding them again. */
   readonly fold?: (state: State) => void;
-}
-
-export interface ConfirmedDoc extends KeptDoc {
-  readonly revision: number;
-  readonly pass: number;
 }
 
 const begin = (type: number, isNew = false): Packer => new Packer().put(isNew ? LOG_FORMAT : 1).put(type);
@@ -131,9 +126,10 @@ export function encodeDocuments(documents: readonly ConfirmedDoc[]): Uint8Array 
   return out.finish();
 }
 
-export function encodeSetAside(documents: readonly KeptDoc[]): Uint8Array {
+/** The snapshot's catalog follows. */
+export function packSetAside(documents: readonly KeptDoc[]): Packer {
   const out = begin(SET_ASIDE);
-  return out.list(documents, (document) => packKept(out, document)).finish();
+  return out.list(documents, (document) => packKept(out, document));
 }
 
 export function encodeRefusals(refusals: Refusals): Uint8Array {
@@ -141,18 +137,13 @@ export function encodeRefusals(refusals: Refusals): Uint8Array {
   return packRefusals(begin(REJECTIONS, asDifferences), refusals, asDifferences).finish();
 }
 
-export function fold(state: State, bytes: Uint8Array): void {
+export function fold(state: State, bytes: Uint8Array, readCatalog?: (input: Unpacker) => void): void {
   const input = new Unpacker(bytes);
   const format = input.natural();
   if (format > LOG_FORMAT) fail('storage', `The local data has the newer format ${format}. Reload or upgrade the app.`);
   switch (input.natural()) {
     case WRITES:
-      for (let base = 0; !input.done; ) {
-        const writer = input.word();
-        const batch = unpackBatch(input, base);
-        base = firstWrite(batch).stamp;
-        state.adopt(batch, writer);
-      }
+      for (const [batch, writer] of unpackWrites(input)) state.adopt(batch, writer);
       break;
     case FRAME:
       foldFrame(state, input.natural(), input.natural(), () => decodeReply(input.atom() as Uint8Array));
@@ -185,14 +176,15 @@ export function fold(state: State, bytes: Uint8Array): void {
       state.restart(unpackMeta(input));
       break;
     case DOCUMENTS:
-      while (!input.done) {
-        const slot = state.table(input.word()).slot(input.text());
-        state.confirm(slot, unpackDoc(input), input.integer());
-        slot.pass = input.natural();
+      for (const { collection, id, doc, revision, pass } of unpackDocuments(input)) {
+        const slot = state.table(collection).slot(id);
+        state.confirm(slot, doc, revision);
+        slot.pass = pass;
       }
       break;
     case SET_ASIDE:
       state.setAside = [...input.list(unpackKept)];
+      if (!input.done) readCatalog?.(input);
       break;
     case REJECTIONS:
       unpackRefusals(input, state, format > 1);

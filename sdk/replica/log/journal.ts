@@ -1,7 +1,7 @@
 /** The one way into the log: commits this tab's writes and events, and folds what other tabs have committed. */
 
 import { type Deferred, deferred } from '../../base/deferred.ts';
-import { asError, RingsyncError } from '../../base/errors.ts';
+import { asError, type RingsyncError } from '../../base/errors.ts';
 import { Listeners } from '../../base/listeners.ts';
 import type { Platform } from '../../base/platform.ts';
 import { firstWrite } from '../../protocol/batch.ts';
@@ -9,7 +9,9 @@ import type { Log, LogRecord } from '../../storage/port.ts';
 import { cancelled } from './cancelling.ts';
 import { Compactor } from './compactor.ts';
 import { cancelEvents, encodeWrites, fold, inPages, type LogEvent, shutEvents } from './events.ts';
+import { damaged, decoder } from './pages.ts';
 import { decide, drop, type PendingBatch } from './pending.ts';
+import { openSnapshot } from './snapshot.ts';
 import { errorOf, State } from './state.ts';
 import { type Conditions, Unsaved } from './unsaved.ts';
 
@@ -29,6 +31,8 @@ export class Journal {
   closed: RingsyncError | undefined;
   readonly #log: Log;
   readonly #compactor: Compactor;
+  /** A page may be needed in the middle of a transaction, which has to end first. */
+  readonly #decode = decoder((failure) => queueMicrotask(() => this.#abandon(failure)));
   #seq = 0;
   /** The state's `welcomes` when this tab heard that the device had no socket. A later one outdates the news. */
   #offlineAt: number | undefined;
@@ -41,7 +45,7 @@ export class Journal {
 
   constructor(log: Log, platform: Platform) {
     this.#log = log;
-    this.#compactor = new Compactor(this.state, platform);
+    this.#compactor = new Compactor(this.state, log, platform);
     this.state.answered.add((batch, error) => {
       decide(batch, error);
       if (this.#replaced.size > 0) this.#answerReplaced(firstWrite(batch).stamp, error);
@@ -83,12 +87,18 @@ export class Journal {
     return (this.#next ?? this.#current)?.promise ?? Promise.resolve();
   }
 
+  /** Commits what is waiting, and leaves a log that is quick to open. */
+  async finish(): Promise<void> {
+    await this.flush();
+    await this.#compactor.finish();
+  }
+
   /** Drops what is unsaved, and ends the wait for answers. The outbox stays in the log. */
   close(reason: RingsyncError): void {
     this.closed ??= reason;
     this.#compactor.stop();
     this.#dropAll(reason);
-    for (const batch of [...this.state.outbox.all(), ...this.#replaced.values()]) decide(batch, reason);
+    for (const batch of [...this.state.outbox.later(), ...this.#replaced.values()]) decide(batch, reason);
   }
 
   async #run(): Promise<void> {
@@ -151,36 +161,40 @@ export class Journal {
     this.#compactor.count({ seq: ++this.#seq, parts });
     this.unsaved.rebase(this.state);
     this.#log.post(LOG_GREW);
-    this.#compactor.consider(this.#log, () => this.#seq);
+    this.#compactor.consider();
   }
 
   #foldTail(tail: readonly LogRecord[]): void {
     if (this.closed) throw this.closed;
+    const isOpening = this.#seq === 0;
     for (const record of tail) {
       if (record.seq <= this.#seq) continue;
       if (record.snapshot) this.#keepOriginals();
+      let shelved = true;
       try {
-        for (const part of record.parts) fold(this.state, part);
+        // Later on there may be live queries, which have to hear of every document.
+        if (record.snapshot && this.#seq === 0) shelved = openSnapshot(this.state, record.parts, this.#decode);
+        else for (const part of record.parts) fold(this.state, part);
       } catch (error) {
-        // Half a record is no state to build on. The log itself is left as it is.
-        const { code, message } = asError(error, 'protocol', 'The log');
-        const failure = new RingsyncError(
-          'storage',
-          code === 'storage' ? message : `The local data is damaged. ${message}`,
-        );
-        this.failed.emit(failure);
-        this.close(failure);
-        throw failure;
+        throw this.#abandon(damaged(error));
       }
       this.#seq = record.seq;
-      this.#compactor.count(record);
+      this.#compactor.count(record, shelved);
       if (record.snapshot) this.#reconcile();
     }
     if (tail.length > 0) this.unsaved.rebase(this.state);
+    if (isOpening) this.#compactor.consider();
+  }
+
+  /** Half a record is no state to build on. The log itself is left as it is. */
+  #abandon(failure: RingsyncError): RingsyncError {
+    if (!this.closed) this.failed.emit(failure);
+    this.close(failure);
+    return failure;
   }
 
   #keepOriginals(): void {
-    for (const batch of this.state.outbox.all()) {
+    for (const batch of this.state.outbox.later()) {
       const { stamp } = firstWrite(batch);
       if (!this.#replaced.has(stamp)) this.#replaced.set(stamp, batch);
     }

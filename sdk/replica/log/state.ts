@@ -6,9 +6,11 @@ import { type Doc, EMPTY } from '../../crdt/document.ts';
 import { roughDocBytes } from '../../crdt/size.ts';
 import { type Batch, firstWrite } from '../../protocol/batch.ts';
 import { replicaIdOf } from '../../protocol/handshake.ts';
-import { ownerOf } from '../../protocol/ring.ts';
+import { groupOf, ownerOf } from '../../protocol/ring.ts';
+import { Backlog, type StoredOutbox } from './backlog.ts';
 import { initialMeta } from './meta.ts';
 import { Outbox } from './outbox.ts';
+import type { Decode } from './pages.ts';
 import { type PendingBatch, pendingBatch, pendingWrite, reissue } from './pending.ts';
 import { type KeptDoc, Refusals, type Rejection } from './refusals.ts';
 import { type ACCEPTED, DROPPED, SAVED, type Slot, Table, UNSAVED } from './table.ts';
@@ -30,6 +32,9 @@ export class State {
   loadings = 0;
   /** Rises whenever a vnode's stream may have been opened. */
   welcomes = 0;
+  /** How often a change was to another group than the one before. */
+  leaps = 0;
+  #lastGroup = '';
   /** Slots that still list writes which have had their answer. */
   readonly #unpruned = new Set<Slot>();
   readonly queued = new Listeners<[PendingBatch]>();
@@ -38,13 +43,15 @@ export class State {
   table(name: string): Table {
     let table = this.tables.get(name);
     if (!table) {
-      table = new Table(name);
+      table = new Table(name, (collection, id) => this.outbox.loadFor(collection, id));
       this.tables.set(name, table);
     }
     return table;
   }
 
+  /** Decodes everything. */
   *slots(): Generator<Slot> {
+    this.outbox.load();
     for (const table of this.tables.values()) yield* table.slots.values();
   }
 
@@ -55,6 +62,7 @@ export class State {
     this.outbox = new Outbox();
     this.refusals.clear();
     this.setAside = [];
+    for (const table of this.tables.values()) table.shelf = undefined;
     for (const slot of this.slots()) {
       slot.pending = slot.pending.filter((write) => write.stage === UNSAVED);
       this.confirm(slot, EMPTY, 0);
@@ -72,20 +80,41 @@ export class State {
     slot.revision = revision;
     slot.pass = this.meta.pass;
     if (!view) slot.changed();
+    this.#touch(slot.id);
   }
 
   /** Takes in a batch that the log holds and this tab did not write. */
   adopt(batch: Batch, writer: string): void {
+    const pending = this.#attach(batch, writer);
+    for (const { slot } of pending.writes) slot.changed();
+    this.enqueue(pending);
+  }
+
+  /** Takes a snapshot's outbox as it is. Its weight and stamps are counted already. */
+  defer(stored: StoredOutbox, decode: Decode): void {
+    this.outbox.size = stored.size;
+    this.outbox.backlog = new Backlog(stored, decode, (batch, writer) => this.#attach(batch, writer));
+  }
+
+  #attach(batch: Batch, writer: string): PendingBatch {
     const { replica } = this;
     const { writes, former } = batch;
     const pending = writes.map(({ collection, id, stamp, seen, ops }) => {
       const slot = this.table(collection).slot(id);
       const write = pendingWrite(slot, { replica, stamp, seen, ops }, former, SAVED);
       slot.addPending(write);
-      slot.changed();
+      slot.knownView = undefined;
       return write;
     });
-    this.enqueue(pendingBatch(pending, batch, writer));
+    const attached = pendingBatch(pending, batch, writer);
+    attached.isSaved = true;
+    return attached;
+  }
+
+  #touch(id: string): void {
+    const group = groupOf(id);
+    if (group !== this.#lastGroup) this.leaps++;
+    this.#lastGroup = group;
   }
 
   enqueue(batch: PendingBatch): void {
@@ -94,6 +123,7 @@ export class State {
       this.meta.lastStamp = Math.max(this.meta.lastStamp, write.stamp);
     }
     this.outbox.add(batch);
+    this.#touch(firstWrite(batch).id);
     this.weight += batch.bytes * 2;
     batch.isSaved = true;
     batch.progressed?.();
@@ -159,6 +189,8 @@ export class State {
 
   /** The outbox goes out again under the new id. Receipts on the vnodes keep what has arrived from counting twice. */
   takeId(secret: string): void {
+    // The backlog was written under the old id.
+    this.outbox.load();
     Object.assign(this.meta, { secret, needsNewId: false });
     this.replica = replicaIdOf(secret);
     for (const batch of this.outbox.all()) reissue(batch, this.replica);

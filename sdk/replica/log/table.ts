@@ -3,6 +3,9 @@
 import { apply, type Delta, refit } from '../../crdt/apply.ts';
 import { type Doc, EMPTY, NONE } from '../../crdt/document.ts';
 import type { Address, Batch, Write } from '../../protocol/batch.ts';
+import { groupOf } from '../../protocol/ring.ts';
+import { type Decode, unpackDocuments } from './pages.ts';
+import { Shelf, type ShelvedPage } from './shelf.ts';
 
 export const UNSAVED = 0;
 export const SAVED = 1;
@@ -97,38 +100,86 @@ export class Slot implements Address {
 
 type KeyOf = (id: string) => string;
 
+/** Takes in the stored outbox's writes to a collection, or to the group of one id. */
+type LoadWrites = (collection: string, id?: string) => void;
+
+/** A slot is complete when it is handed out. Until then its document and its writes may be bytes of a snapshot. */
 export class Table {
   readonly name: string;
-  readonly slots = new Map<string, Slot>();
+  readonly slots = {
+    get: (id: string): Slot | undefined => {
+      this.shelf?.load(id);
+      this.#loadWrites(this.name, id);
+      return this.decoded.get(id);
+    },
+    /** Decodes the whole collection. */
+    values: (): Iterable<Slot> => {
+      this.shelf?.loadAll();
+      this.shelf = undefined;
+      this.#loadWrites(this.name);
+      return this.decoded.values();
+    },
+  };
+  /** The slots so far. Those that nobody has asked for may lack their pending writes. */
+  readonly decoded = new Map<string, Slot>();
+  shelf: Shelf | undefined;
   /** Since the reading layer last looked. */
   readonly changed: Slot[] = [];
   /** Rises with every change. */
   version = 0;
-  readonly #indexes = new Map<KeyOf, Map<string, Set<Slot>>>();
+  readonly #indexes = new Map<KeyOf, Map<string, Set<string>>>();
+  readonly #loadWrites: LoadWrites;
 
-  constructor(name: string) {
+  constructor(name: string, loadWrites: LoadWrites) {
     this.name = name;
+    this.#loadWrites = loadWrites;
+  }
+
+  /** Decodes the whole collection. */
+  get size(): number {
+    this.slots.values();
+    return this.decoded.size;
+  }
+
+  /** Decoding a page is no change: nobody can have seen its documents missing. */
+  shelve(pages: readonly ShelvedPage[], decode: Decode): void {
+    this.shelf = new Shelf(pages, (page) => {
+      for (const { id, doc, revision, pass } of decode(page, unpackDocuments)) {
+        const slot = this.#add(id);
+        slot.confirmed = doc;
+        slot.revision = revision;
+        slot.pass = pass;
+        slot.knownView = doc;
+      }
+    });
   }
 
   slot(id: string): Slot {
-    let slot = this.slots.get(id);
-    if (!slot) {
-      slot = new Slot(this, id);
-      this.slots.set(id, slot);
-      if (this.#indexes.size > 0) for (const [keyOf, index] of this.#indexes) enter(index, keyOf(id), slot);
-    }
-    return slot;
+    return this.slots.get(id) ?? this.#add(id);
+  }
+
+  /** The ids of the confirmed documents, without decoding any. */
+  *confirmedIds(): Generator<string> {
+    for (const { id, revision } of this.decoded.values()) if (revision) yield id;
+    yield* this.shelf?.ids() ?? NONE;
   }
 
   /** The slots whose ids give `key`. The index for a `keyOf` is built when it is first needed. */
-  where(keyOf: KeyOf, key: string): Iterable<Slot> {
+  where(keyOf: KeyOf, key: string): Slot[] {
+    const isGroup = keyOf === groupOf;
+    if (isGroup) {
+      this.slots.get(key);
+      // The rest of a group lies together, and `0` is the character after `/`.
+      this.shelf?.load(`${key}/`, `${key}0`);
+    } else this.#loadWrites(this.name);
     let index = this.#indexes.get(keyOf);
     if (!index) {
       index = new Map();
       this.#indexes.set(keyOf, index);
-      for (const slot of this.slots.values()) enter(index, keyOf(slot.id), slot);
+      for (const id of this.decoded.keys()) enter(index, keyOf(id), id);
+      if (!isGroup) for (const id of this.shelf?.ids() ?? NONE) enter(index, keyOf(id), id);
     }
-    return index.get(key) ?? NONE;
+    return Array.from(index.get(key) ?? NONE, (id) => this.slot(id));
   }
 
   /** Starts a new round of changes, and lets go of the slots that hold nothing: a replica keeps no tombstones. */
@@ -136,15 +187,22 @@ export class Table {
     for (let slot = this.changed.pop(); slot; slot = this.changed.pop()) {
       slot.isChanged = false;
       if (slot.confirmed !== EMPTY || slot.pending.length > 0) continue;
-      this.slots.delete(slot.id);
+      this.decoded.delete(slot.id);
       for (const [keyOf, index] of this.#indexes) {
         const peers = index.get(keyOf(slot.id));
-        if (peers?.delete(slot) && peers.size === 0) index.delete(keyOf(slot.id));
+        if (peers?.delete(slot.id) && peers.size === 0) index.delete(keyOf(slot.id));
       }
     }
   }
+
+  #add(id: string): Slot {
+    const slot = new Slot(this, id);
+    this.decoded.set(id, slot);
+    if (this.#indexes.size > 0) for (const [keyOf, index] of this.#indexes) enter(index, keyOf(id), id);
+    return slot;
+  }
 }
 
-function enter(index: Map<string, Set<Slot>>, key: string, slot: Slot): void {
-  index.set(key, (index.get(key) ?? new Set<Slot>()).add(slot));
+function enter(index: Map<string, Set<string>>, key: string, id: string): void {
+  index.set(key, (index.get(key) ?? new Set<string>()).add(id));
 }

@@ -64,7 +64,7 @@ export function select(reader: Reader, { where, group, orderBy, locale }: Criter
     order,
     run() {
       let narrowest: Equality | undefined;
-      let fewest = reader.table.slots.size;
+      let fewest = lookups.length > 0 ? 0 : reader.table.size;
       let read = (): Document[] => reader.readAll();
       for (const equality of lookups) {
         const found = lookUp(reader, equality);
