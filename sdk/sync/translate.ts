@@ -50,9 +50,9 @@ export function countHeld(state: State, scope: ScopeKey, vnode: number): number 
   let count = 0;
   for (const table of state.tables.values()) {
     if (collection && table.name !== collection) continue;
-    for (const slot of group ? table.where(groupOf, group) : table.slots.values()) {
-      if (slot.revision && ownerOf(state.meta.ring as RingTable, slot.id) === vnode) count++;
-    }
+    const slots = group && table.where(groupOf, group);
+    const ids = slots ? slots.filter((slot) => slot.revision).map(({ id }) => id) : table.confirmedIds();
+    for (const id of ids) if (ownerOf(state.meta.ring as RingTable, id) === vnode) count++;
   }
   return count;
 }
@@ -62,9 +62,9 @@ export function unfollowed(state: State, scopes: ReadonlySet<ScopeKey>, guarded:
   const found = new Map<number, Address[]>();
   for (const [collection, byGroup] of scopes.has('/') ? [] : guarded) {
     const seen = new Set<string>();
-    for (const { id, revision } of scopes.has(`/${collection}`) ? [] : state.table(collection).slots.values()) {
+    for (const id of scopes.has(`/${collection}`) ? [] : state.table(collection).confirmedIds()) {
       const group = groupOf(id);
-      if (!revision || seen.has(group) || scopes.has(`${group}/`) || scopes.has(`${group}/${collection}`)) continue;
+      if (seen.has(group) || scopes.has(`${group}/`) || scopes.has(`${group}/${collection}`)) continue;
       if (byGroup) seen.add(group);
       const vnode = ownerOf(state.meta.ring as RingTable, id);
       if (!found.get(vnode)?.push({ collection, id })) found.set(vnode, [{ collection, id }]);

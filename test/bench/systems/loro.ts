@@ -30,6 +30,7 @@ export async function open({ persist } = {}) {
       isBatching = false;
       commit();
     },
+    group: (_, ids) => ids.map((id) => [id, tasks.get(id).toJSON()]),
     entries: () => Object.entries(tasks.toJSON()),
     saved: () => store?.write([doc.export({ mode: 'snapshot' })]),
     // A shallow snapshot is its smallest, at the price of not merging with older histories.

@@ -2,7 +2,7 @@ import { createReplica, t } from '../../../dist/sdk/crdt/index.js';
 import { memoryStorage, openDb } from '../../../dist/sdk/index.js';
 import { schema } from '../schema.ts';
 
-export async function open({ url, room = 'bench', persist, follow, WebSocket, fetch } = {}) {
+export async function open({ url, room = 'bench', persist, storage, follow, WebSocket, fetch } = {}) {
   const db = await openDb({
     schema,
     space: persist ?? room,
@@ -10,7 +10,7 @@ export async function open({ url, room = 'bench', persist, follow, WebSocket, fe
     follow,
     WebSocket,
     fetch,
-    storage: persist ? undefined : memoryStorage(),
+    storage: storage ?? (persist ? undefined : memoryStorage()),
   });
   const tasks = db.collection('tasks');
   let last;
@@ -23,6 +23,11 @@ export async function open({ url, room = 'bench', persist, follow, WebSocket, fe
     batch: (work) => db.transact(work, { acrossGroups: true }),
     prio: (id) => tasks.get(id)?.prio,
     watch: (id, listener) => tasks.subscribe(id, listener),
+    group: (group) =>
+      tasks
+        .query({ group })
+        .get()
+        .map((doc) => [doc.id, doc]),
     entries: () => tasks.all().map((doc) => [doc.id, doc]),
     // Deltas are encoded as they are saved.
     saved: () => last?.saved,

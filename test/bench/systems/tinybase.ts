@@ -7,7 +7,7 @@ const DELETED = '\ufffc';
 const encode = (json, replacer?) => new TextEncoder().encode(JSON.stringify(json, replacer));
 const decode = (bytes, reviver?) => JSON.parse(new TextDecoder().decode(bytes), reviver);
 
-export async function open({ url, room, persist, WebSocket = globalThis.WebSocket } = {}) {
+export async function open({ url, room, persist, isReading, WebSocket = globalThis.WebSocket } = {}) {
   const store = createMergeableStore();
   const client = { lastDelta: undefined };
   const persister = persist && createIndexedDbPersister(store, persist);
@@ -15,7 +15,7 @@ export async function open({ url, room, persist, WebSocket = globalThis.WebSocke
   const synchronizer =
     url && (await createWsSynchronizer(store, new WebSocket(`${url.replace('http', 'ws')}/${room}`), 30));
   if (synchronizer) await synchronizer.startSync();
-  else if (!persist)
+  else if (!persist && !isReading)
     store.addDidFinishTransactionListener(() => (client.lastDelta = encode(store.getTransactionMergeableChanges())));
   return Object.assign(client, {
     put: (id, values) => store.setRow('tasks', id, values),
@@ -27,6 +27,7 @@ export async function open({ url, room, persist, WebSocket = globalThis.WebSocke
       const handle = store.addRowListener('tasks', id, listener);
       return () => store.delListener(handle);
     },
+    group: (_, ids) => ids.map((id) => [id, store.getRow('tasks', id)]),
     entries: () => Object.entries(store.getTable('tasks')),
     saved: () => persister?.save(),
     download: () => encode(store.getMergeableContent(), (_, value) => value ?? DELETED),

@@ -2,12 +2,12 @@ import { IndexeddbPersistence } from 'y-indexeddb';
 import YProvider from 'y-partyserver/provider';
 import * as Y from 'yjs';
 
-export async function open({ url, room, persist, WebSocket } = {}) {
+export async function open({ url, room, persist, isReading, WebSocket } = {}) {
   const doc = new Y.Doc();
   const tasks = doc.getMap('tasks');
   const client = { lastDelta: undefined };
   // Yjs encodes an update only if somebody listens.
-  doc.on('update', (delta) => (client.lastDelta = delta));
+  if (!isReading) doc.on('update', (delta) => (client.lastDelta = delta));
   const persistence = persist && new IndexeddbPersistence(persist, doc);
   await persistence?.whenSynced;
   const provider =
@@ -24,6 +24,7 @@ export async function open({ url, room, persist, WebSocket } = {}) {
       observed.observe(listener);
       return () => observed.unobserve(listener);
     },
+    group: (_, ids) => ids.map((id) => [id, tasks.get(id).toJSON()]),
     entries: () => Object.entries(tasks.toJSON()),
     // y-indexeddb gives no promise for a write. A transaction on the same store completes after those before it.
     saved: () =>

@@ -12,7 +12,8 @@ async function servePage(name) {
   const { outputFiles } = await build({
     stdin: {
       contents: `import * as system from './systems/${name}.ts'; import * as data from './data.ts';
-        Object.assign(window, data, { system });`,
+        import * as grouped from './lazy/grouped.ts';
+        Object.assign(window, data, { grouped, system });`,
       resolveDir: join(import.meta.dirname, '..'),
     },
     // These choose the builds that have their WebAssembly inline.
@@ -34,8 +35,8 @@ async function servePage(name) {
   return server;
 }
 
-/** Neither figure includes loading the library, which favours the peers that compile WebAssembly. */
-export async function persist({ name, size, batched }) {
+/** `load` opens the system's page afresh. */
+export async function inChromium(name, work) {
   const [server, folder] = [await servePage(name), await mkdtemp(join(tmpdir(), 'ringsync-bench-'))];
   const browser = await chromium.launchPersistentContext(folder, launchOptions());
   try {
@@ -47,6 +48,17 @@ export async function persist({ name, size, batched }) {
       await page.waitForTimeout(1500);
     };
     await load();
+    return await work(page, load);
+  } finally {
+    await browser.close();
+    server.close();
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+/** Neither figure includes loading the library, which favours the peers that compile WebAssembly. */
+export function persist({ name, size, batched }) {
+  return inChromium(name, async (page, load) => {
     const save = await page.evaluate(
       async ([size, perBatch]) => {
         const client = await window.system.open({ persist: 'bench' });
@@ -66,9 +78,5 @@ export async function persist({ name, size, batched }) {
       return ms;
     }, size);
     return { save, reload };
-  } finally {
-    await browser.close();
-    server.close();
-    await rm(folder, { recursive: true, force: true });
-  }
+  });
 }

@@ -56,16 +56,18 @@ export async function stateBytes(context) {
   return state.length;
 }
 
-/** What `build` leaves in use. Counts buffers and WebAssembly memory too. */
+/** The memory in use. Counts buffers and WebAssembly memory too. */
+export async function used() {
+  for (let round = 0; round < 3; round++) {
+    await new Promise((resolve) => setTimeout(resolve, 300));
+    globalThis.gc();
+  }
+  const { heapUsed, external } = process.memoryUsage();
+  return heapUsed + external;
+}
+
+/** What `build` leaves in use. */
 export async function heapOf(build, size) {
-  const used = async () => {
-    for (let round = 0; round < 3; round++) {
-      await new Promise((resolve) => setTimeout(resolve, 300));
-      globalThis.gc();
-    }
-    const { heapUsed, external } = process.memoryUsage();
-    return heapUsed + external;
-  };
   const before = await used();
   const client = await build();
   client.entries();
