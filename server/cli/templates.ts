@@ -27,9 +27,10 @@ export const { app, Vnode, Ring } = createServer({
 export default app;
 `;
 
+/** A runtime refuses a date after its own, and the one in Cloudflare's Vite plugin is weeks behind Wrangler's. */
 export const wranglerConfig = (name: string): string => `name = "${name}"
 main = "src/worker.ts"
-compatibility_date = "2026-12-01"
+compatibility_date = "2026-10-01"
 
 [[durable_objects.bindings]]
 name = "VNODE"
@@ -46,7 +47,7 @@ new_sqlite_classes = ["Vnode", "Ring"]
 
 export const devVars = (
   token: string,
-): string => `# Secrets for \`wrangler dev\`. Keep this file out of version control.
+): string => `# Secrets for local development. Keep this file out of version control.
 ADMIN_TOKEN=${token}
 `;
 
