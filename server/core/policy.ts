@@ -7,7 +7,7 @@ import { groupOf } from '../../sdk/protocol/ring.ts';
 import { collectionOf, type Document, type Schema } from '../../sdk/schema/schema.ts';
 import { type Log, traceOf } from './log.ts';
 import { Members } from './rules/members.ts';
-import type { AnyRule, Claims, Links, Rules, TopicAction, TopicRule, User } from './rules/types.ts';
+import type { AnyRule, Claims, Links, RolesOf, Rules, TopicAction, TopicRule, User } from './rules/types.ts';
 import { Views, watchClaims } from './rules/view.ts';
 
 export type { Rule, Rules, User } from './rules/types.ts';
@@ -23,7 +23,7 @@ export interface PolicyOptions<S extends Schema = Schema, C = Claims, M = unknow
   readonly rules?: (Rules<S, C, NoInfer<M>, NoInfer<P>> & Links<M, P>) | undefined;
   /** Change it when read rules change, so that clients compare what they hold with what they may read. */
   readonly rulesVersion?: string | number | undefined;
-  readonly topics?: TopicRule<S, C, NoInfer<M>> | undefined;
+  readonly topics?: TopicRule<C, RolesOf<S, NoInfer<M>>> | undefined;
 }
 
 export interface PolicyHost {

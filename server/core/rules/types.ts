@@ -130,11 +130,14 @@ export interface AnyRule {
 /** Watching presence counts as subscribing, and setting it as publishing. */
 export type TopicAction = 'subscribe' | 'publish';
 
-export type TopicRule<S extends Schema = Schema, C = Claims, M = unknown> = (context: {
+/** A topics rule is compared by these and not by `M`, so that one from another module fits. */
+export type RolesOf<S extends Schema, M> = { [Name in keyof S & string]: RoleOf<S, M, Name> };
+
+export type TopicRule<C, Roles> = (context: {
   user: User<C>;
   space: string;
   topic: string;
   action: TopicAction;
   /** The user's role in the group that the topic is named for, by that collection's `members`. */
-  roleIn<Name extends keyof S & string>(collection: Name): RoleOf<S, M, Name> | undefined;
+  roleIn<Name extends keyof Roles>(collection: Name): Roles[Name] | undefined;
 }) => Verdict;
