@@ -15,12 +15,17 @@ export function checkDb(what: string, db: unknown): void {
   refuse(`${what} must be a database${db instanceof Promise ? ', not a promise of one. Await openDb()' : ''}.`);
 }
 
-/** Notes that `serverDb` holds what the server rendered in place of `db`. */
-export function pair(db: object, serverDb: object | undefined): void {
+export const isServer = (): boolean => typeof document === 'undefined';
+
+/** Notes that `serverDb` holds what the server rendered in place of `db`, and returns the database to provide. */
+export function pair<D extends object>(db: D, serverDb: D | undefined): D {
   checkDb('`db`', db);
-  if (serverDb === undefined) return;
+  if (serverDb === undefined) return db;
   checkDb('`serverDb`', serverDb);
-  serverDbs.set(db, serverDb as Database);
+  // A server's `db` may be shared by requests that render in turns, so it must not lead to the documents of any.
+  const provided = isServer() ? serverDb : db;
+  serverDbs.set(provided, serverDb as unknown as Database);
+  return provided;
 }
 
 export const hasServerDb = (db: object): boolean => serverDbs.has(db);
@@ -29,5 +34,5 @@ export const hasServerDb = (db: object): boolean => serverDbs.has(db);
 export function onServer<F extends Fields>(collection: Collection<F>): Collection<F> | undefined {
   const serverDb = serverDbs.get(databaseOf.get(collection) as object);
   if (serverDb) return serverDb.collection(collection.name) as unknown as Collection<F>;
-  return typeof document === 'undefined' ? collection : undefined;
+  return isServer() ? collection : undefined;
 }

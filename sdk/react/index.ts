@@ -91,10 +91,8 @@ export function createDbContext<S extends Schema>(): {
 } {
   const context = createContext<Database<S> | undefined>(undefined);
   return {
-    DbProvider({ db, serverDb, children }) {
-      pair(db, serverDb);
-      return createElement(context.Provider, { value: db }, children);
-    },
+    DbProvider: ({ db, serverDb, children }) =>
+      createElement(context.Provider, { value: pair(db, serverDb) }, children),
     useDb: () => useContext(context) ?? refuse('useDb needs a <DbProvider db={db}> above it.'),
   };
 }

@@ -6,6 +6,7 @@
 
 import { getContext, onMount, setContext } from 'svelte';
 import { createSubscriber } from 'svelte/reactivity';
+import { isServer } from '../bindings/server-view.ts';
 
 interface Phase {
   /** Reactive. */
@@ -50,7 +51,7 @@ function createPhase(): Phase {
 
 /** Returns a reactive test of whether the calling component has to show what the server does. */
 export function useServerView(): () => boolean {
-  if (typeof document === 'undefined') return () => true;
+  if (isServer()) return () => true;
   try {
     const phase = getContext<Phase | undefined>(PHASE) ?? setContext(PHASE, createPhase());
     // Children mount first, and their own `onMount` should find the device's data.

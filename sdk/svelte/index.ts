@@ -128,8 +128,7 @@ export function createDbContext<S extends Schema>(): {
   const key = Symbol('Ringsync');
   return {
     provideDb(db, { serverDb } = {}) {
-      pair(db, serverDb);
-      setContext(key, db);
+      setContext(key, pair(db, serverDb));
       // Components that come later, such as another route's, then know that hydration is over.
       useServerView();
     },

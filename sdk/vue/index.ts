@@ -129,9 +129,9 @@ export function createDbContext<S extends Schema>(): {
   const key: InjectionKey<Database<S>> = Symbol('Ringsync');
   return {
     provideDb(db, { serverDb, app } = {}) {
-      pair(toRaw(db), toRaw(serverDb));
-      if (app) app.provide(key, toRaw(db));
-      else provide(key, toRaw(db));
+      const provided = pair(toRaw(db), toRaw(serverDb));
+      if (app) app.provide(key, provided);
+      else provide(key, provided);
     },
     useDb: () => inject(key, null) ?? refuse('useDb needs provideDb(db) in a component above it, or for the app.'),
   };

@@ -198,3 +198,17 @@ for (const framework of ['react', 'vue', 'svelte']) {
     });
   });
 }
+
+test('a Svelte result that is made outside any component is subscribed while something reads it', async ({
+  openBoard,
+  other,
+}) => {
+  const tab = await openBoard((await bundles('svelte')).script);
+  await tab.evaluate(() => {
+    globalThis.end = watchOutside(cards, 'a', (title) => Object.assign(globalThis, { title }));
+  });
+  other.cards.put('a', { title: 'Live' });
+  await eventually(tab, () => title).toBe('Live');
+  await tab.evaluate(() => end());
+  await subscribed(tab, /./).toEqual([]);
+});

@@ -1,5 +1,7 @@
 import { hydrate, mount, unmount } from 'svelte';
 import { render as renderOnServer } from 'svelte/server';
+import { toStore } from 'svelte/store';
+import { useDocument } from '../../../sdk/svelte/index.ts';
 import Board from './svelte/Board.svelte';
 import Row from './svelte/Row.svelte';
 
@@ -10,3 +12,8 @@ export function start(target, props, hydrates) {
   const board = (hydrates ? hydrate : mount)(Board, { target, props });
   return { change: board.change, unmount: () => unmount(board) };
 }
+
+globalThis.watchOutside = (cards, id, listener) => {
+  const card = useDocument(cards, id);
+  return toStore(() => card.current?.title).subscribe(listener);
+};
