@@ -1,6 +1,6 @@
 /** A Ringsync collection as a TanStack DB collection, for joins and aggregates. */
 
-import type { CollectionConfig, SyncConfig } from '@tanstack/db';
+import type { SyncConfig } from '@tanstack/db';
 import type { Database } from '../api.ts';
 import { fail } from '../base/errors.ts';
 import { checkOptions, refuse } from '../base/options.ts';
@@ -26,9 +26,17 @@ type Utils = {
   readonly acceptMutations: (transaction: Mutations) => Commit;
 };
 
-type Options<D extends object> = Omit<CollectionConfig<D, string, never, Utils>, 'utils' | 'schema'> & {
+type Handler = (params: { readonly transaction: Mutations }) => Promise<void>;
+
+interface Options<D extends object> {
+  readonly getKey: (document: D) => string;
+  /** TanStack DB infers the wider key as soon as the options name one of its index classes. */
+  readonly sync: SyncConfig<D, string | number> & SyncConfig<D, string>;
+  readonly onInsert: Handler;
+  readonly onUpdate: Handler;
+  readonly onDelete: Handler;
   readonly utils: Utils;
-};
+}
 
 /** What TanStack DB adds to the rows that it returns, which come along when one is copied. */
 const VIRTUAL = ['$hasPendingWrites', '$synced', '$origin', '$key', '$collectionId'];
@@ -82,14 +90,14 @@ function apply(collection: Collection, { type, key, original, modified }: Mutati
 }
 
 /** Options for `createCollection`. `collection` is a name in the schema, or what `db.collection` returns. */
-export function ringsyncCollectionOptions<S extends Schema, Name extends keyof S & string>(options: {
-  readonly db: Database<S>;
-  readonly collection: Name;
-}): Options<DocumentOf<S, Name>>;
 export function ringsyncCollectionOptions<S extends Schema, F extends Fields>(options: {
   readonly db: Database<S>;
   readonly collection: Collection<F>;
 }): Options<Document<F>>;
+export function ringsyncCollectionOptions<S extends Schema, Name extends keyof S & string>(options: {
+  readonly db: Database<S>;
+  readonly collection: Name;
+}): Options<DocumentOf<S, Name>>;
 export function ringsyncCollectionOptions(options: {
   readonly db: Database;
   readonly collection: string | Collection;
@@ -106,11 +114,10 @@ export function ringsyncCollectionOptions(options: {
     return db.transact(() => own.forEach((mutation) => void apply(collection, mutation)), { acrossGroups: true });
   };
   // TanStack DB holds back all other changes until a handler ends, so it must not wait for the network.
-  const save = ({ transaction }: { readonly transaction: Mutations }): Promise<void> =>
-    acceptMutations(transaction).saved;
+  const save: Handler = ({ transaction }) => acceptMutations(transaction).saved;
   return {
     getKey: ({ id }) => id,
-    sync: mirror(collection),
+    sync: mirror(collection) as Options<Document>['sync'],
     onInsert: save,
     onUpdate: save,
     onDelete: save,
