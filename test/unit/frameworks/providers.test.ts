@@ -8,8 +8,11 @@ import { createDbContext, useDocument, useFollow } from '../../../sdk/react/inde
 import * as vue from '../../../sdk/vue/index.ts';
 import { openClient } from '../../support/client/clients.ts';
 
-const { DbProvider, useDb } = createDbContext();
-const Title = () => useDocument(useDb().collection('cards'), 'a')?.title;
+/** For each test, since two of React's renderers must not share a context. */
+function newContext() {
+  const { DbProvider, useDb } = createDbContext();
+  return { DbProvider, Title: () => useDocument(useDb().collection('cards'), 'a')?.title };
+}
 
 async function holding(title) {
   const db = await openClient();
@@ -18,6 +21,7 @@ async function holding(title) {
 }
 
 test("requests that share a database and render in turns each show only their own server's data", async () => {
+  const { DbProvider, Title } = newContext();
   const db = await openClient();
   const turn = Promise.withResolvers();
   const Later = () => use(turn.promise) ?? h(Title);
@@ -32,6 +36,7 @@ test("requests that share a database and render in turns each show only their ow
 });
 
 test('a React provider that is given another database shows that one, and no longer hears the first', async () => {
+  const { DbProvider, Title } = newContext();
   const { window } = new JSDOM();
   vi.stubGlobal('window', window);
   vi.stubGlobal('IS_REACT_ACT_ENVIRONMENT', true);
@@ -62,6 +67,7 @@ test('a Vue composable takes a collection in a ref, and ends with its effect sco
 });
 
 test('a promise in place of a database, and a scope that is left out, are named', async () => {
+  const { DbProvider } = newContext();
   const db = await openClient();
   expect(() => renderToString(h(DbProvider, { db: Promise.resolve(db) }))).toThrow('Await openDb()');
   expect(() => renderToString(h(DbProvider, { db, serverDb: [] }))).toThrow('`serverDb` must be a database');
