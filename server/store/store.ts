@@ -44,8 +44,12 @@ export class Store {
     return this.#placement;
   }
 
-  setPlacement(placement: Placement): void {
-    this.setSetting('placement', placement);
+  /** What `also` writes is stored with it, or neither is. */
+  setPlacement(placement: Placement, also?: () => void): void {
+    this.essential(() => {
+      writeMeta(this.sql, 'placement', placement);
+      also?.();
+    });
     this.#placement = placement;
   }
 

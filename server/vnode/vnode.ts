@@ -89,7 +89,8 @@ export class VnodeLogic implements RingMember {
     const isStale = known && (known.erased || lifeOf(known.ring) < lifeOf(ring));
     if (isStale && !this.erase(space, index, known.ring))
       fail('storage', 'The vnode is still deleting an earlier space.');
-    const { audience, hooks } = this.#settle(place(this.shard?.placement, space, index, ring));
+    const placement = place(this.shard?.placement, space, index, ring);
+    const { audience, hooks } = this.#settle(placement, () => this.#shard?.hooks.keepOwned(placement));
     hooks.placed();
     // A vnode that woke as erased has not begun its upkeep.
     if (known?.erased) this.#host.wake(0);
@@ -184,9 +185,9 @@ export class VnodeLogic implements RingMember {
     shard.hooks.rearm();
   }
 
-  #settle(placement: Placement): Shard {
+  #settle(placement: Placement, also?: () => void): Shard {
     const { sql } = this.#host;
-    if (this.#shard) this.#shard.setPlacement(placement);
+    if (this.#shard) this.#shard.setPlacement(placement, also);
     else {
       this.#classified(() =>
         sql.transaction(() => {

@@ -151,13 +151,15 @@ export class Hooks {
     if (Object.keys(this.#on).length > 0 && this.events.exist()) this.#wakeForNext();
   }
 
-  /** A new ring is installed. What has moved away is with its new owner by now. */
-  placed(): void {
+  /** Call in the transaction that installs a ring. What has moved away is with its new owner by now. */
+  keepOwned(placement: Placement): void {
     if (!this.events.exist()) return;
-    const { placement } = this.#home;
-    const owned = [...placement.ring.owners.keys()].filter((each) => owns(placement, each));
-    this.#home.essential(() => this.events.keepOnly(owned));
-    this.#wakeForNext();
+    this.events.keepOnly([...placement.ring.owners.keys()].filter((each) => owns(placement, each)));
+  }
+
+  /** A new ring is installed. */
+  placed(): void {
+    if (this.events.exist()) this.#wakeForNext();
   }
 
   /** Events move only behind the fence. A copy made earlier could be delivered again after those that followed it. */

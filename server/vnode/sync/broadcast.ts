@@ -1,7 +1,7 @@
 /** Tells each session what one transaction did, in one frame and in the smallest form that it can use. */
 
 import type { Doc } from '../../../sdk/crdt/document.ts';
-import { CLOSE_OUTDATED } from '../../../sdk/protocol/handshake.ts';
+import { CLOSE_OUTDATED, CLOSE_UNAVAILABLE } from '../../../sdk/protocol/handshake.ts';
 import { DROPPED, GONE, type Item, OWN } from '../../../sdk/protocol/items.ts';
 import { CHANGES, EPOCH, encodeReply } from '../../../sdk/protocol/replies.ts';
 import { addressKey } from '../../store/row.ts';
@@ -79,7 +79,19 @@ function withParents({ policy, documents }: Shard, all: readonly Touched[]): Tol
   });
 }
 
+/** The changes are committed. If telling of them fails, nobody may go on as if there had been none. */
 export function broadcast(shard: Shard, changed: readonly Touched[], owed?: Owed): void {
+  try {
+    tellAll(shard, changed, owed);
+  } catch (error) {
+    for (const session of changed.length > 0 ? [...shard.audience.all()] : []) {
+      shard.audience.close(session, CLOSE_UNAVAILABLE, 'The vnode failed. Try again.');
+    }
+    throw error;
+  }
+}
+
+function tellAll(shard: Shard, changed: readonly Touched[], owed?: Owed): void {
   const { audience, history, policy } = shard;
   shard.host.meter?.changed(changed, !!owed);
   const told = withParents(shard, owed?.resend.size ? [...new Set([...changed, ...owed.resend])] : changed);
