@@ -9,9 +9,12 @@ import { ANONYMOUS, type User } from '../../core/policy.ts';
 
 const unproven = new WeakSet<Auth<never>>();
 
+/** TypeScript infers from the last signature. This one leaves the type of `env` to the server's other options. */
+type WithoutEnv = (context: Omit<AuthContext<unknown>, 'env'>) => ReturnType<Auth>;
+
 /** Admits anybody to every space, under the user id that they state. */
-export function anonymous(): Auth {
-  const auth: Auth = () => ({ id: ANONYMOUS, claims: {} });
+export function anonymous(): Auth & WithoutEnv {
+  const auth: WithoutEnv = () => ({ id: ANONYMOUS, claims: {} });
   unproven.add(auth);
   return auth;
 }
