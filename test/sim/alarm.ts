@@ -6,6 +6,8 @@ const RETRIES = 6;
 
 export class Alarm {
   dueAt: number | undefined;
+  /** The runtime promises no punctuality. */
+  lateMs = 0;
   readonly #world: World;
   readonly #handler: () => Promise<void>;
   #cancel: (() => void) | undefined;
@@ -22,9 +24,11 @@ export class Alarm {
   }
 
   set(delayMs: number | undefined): void {
+    const lateMs = this.#world.isStormy ? this.lateMs : 0;
     this.#cancel?.();
     this.dueAt = delayMs === undefined ? undefined : this.#world.now + Math.max(delayMs, 0);
-    if (delayMs !== undefined) this.#cancel = this.#world.after(this.dueAt - this.#world.now, () => this.#ring());
+    if (delayMs !== undefined)
+      this.#cancel = this.#world.after(this.dueAt - this.#world.now + lateMs, () => this.#ring());
   }
 
   /** Keeps an earlier time. */

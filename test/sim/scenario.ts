@@ -45,17 +45,24 @@ export function scenarioOf(seed: number) {
   const isHeavy = random.chance(0.02) && !has('crowd') && !has('tails') && !has('secrets');
   const isSmall = !has('secrets') && random.chance(has('crowd') || has('migration') ? 0.97 : 0.5);
   const latencyMs = random.pick([3, 30, 300]);
-  const resizes = random.chance(0.35);
+  const resizes = random.chance(has('growth') ? 0.5 : 0.33);
   // These need users to have seen one another's work.
-  const isSociable = has('crowd') || has('members') || has('undo') || has('text');
+  const isSociable = has('crowd') || has('members') || has('undo') || has('text') || has('migration');
   return {
     features,
     devices: random.int(2, 3),
     vnodes: has('growth') ? random.int(1, 2) : random.int(1, 3),
-    groups: Array.from({ length: random.int(1, isHeavy || has('crowd') ? 2 : 4) }, () => random.token(3)),
+    groups: Array.from(
+      { length: random.int(1, isHeavy || has('crowd') ? 2 : 4) + (has('growth') && !isHeavy ? 2 : 0) },
+      () => random.token(3),
+    ),
     steps: random.int(20, has('crowd') ? 40 : 70),
     /** The longest gap between two steps. */
-    paceMs: Math.max(random.pick([20, 200, 1500]), isSociable ? 8 * latencyMs : 0),
+    paceMs: Math.max(
+      random.pick([20, 200, 1500]),
+      isSociable ? 8 * latencyMs : 0,
+      has('growth') ? random.pick([0, 3000]) : 0,
+    ),
     latencyMs,
     diskMs: random.pick([2, 10, 60]),
     /** Where vnodes fold and end their pages. Small sizes get there in a few writes. */

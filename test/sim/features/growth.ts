@@ -10,8 +10,8 @@ export function growth({ world, scenario, cluster }: Run): Feature {
   const { ring } = cluster;
   const autoscale = {
     maxVnodes: random.int(3, 5),
-    bytesPerVnode: random.pick([400, 1200, 1e9]) + (scenario.hasTails ? 8000 : 0),
-    framesPerSecond: random.pick([0.2, 500]),
+    bytesPerVnode: random.pick([300, 300, 900, 1e9]) + (scenario.hasTails ? 8000 : 0),
+    framesPerSecond: random.pick([0.05, 500]),
   };
   const cancels = random.chance(0.6);
   let wasCancelled = false;
@@ -54,7 +54,7 @@ export function growth({ world, scenario, cluster }: Run): Feature {
     ringSaved(before, { resize }) {
       if (!resize || before?.resize) return;
       target = resize.vnodes;
-      if (cancels && random.chance(0.5)) {
+      if (cancels && random.chance(0.7)) {
         const delayMs = random.int(0, 16 * scenario.latencyMs);
         world.after(delayMs, () => world.isStormy && cancel() && world.count('resize cancelled'));
       }

@@ -9,7 +9,9 @@ import type { Feature } from './feature.ts';
 export function migration({ world, scenario, cluster }: Run): Feature {
   const { random } = world;
   const deployAt = Math.floor(scenario.steps * (0.3 + 0.4 * random.next()));
-  const migrating = () => cluster.vnodes.find(({ storage }) => storage.has('documents_1'));
+  const isSlow = random.chance(0.7);
+  const migrating = () =>
+    cluster.vnodes.find(({ storage, placement }) => !placement?.erased && storage.has('documents_1'));
 
   function deploy(): void {
     const windowMs = random.pick([1, 3 * scenario.paceMs]);
@@ -20,6 +22,8 @@ export function migration({ world, scenario, cluster }: Run): Feature {
         world.count('deployed', object.name ?? (object === cluster ? 'worker' : 'ring'));
         object.release = 2;
         object.crash?.();
+        // Its pages are 5 ms apart, so only a vnode whose alarm is late serves many clients while it migrates.
+        if (object.storage && isSlow) object.alarm.lateMs = scenario.paceMs;
         // These were made meanwhile.
         if (object === cluster) for (const vnode of cluster.vnodes.slice(known)) reach(vnode);
       });

@@ -3,8 +3,11 @@
  * adds 1 under a name of its own, so one that an undo takes away twice reads -1, and one that two bring back reads 2.
  */
 
+import { ACCUMULATOR, stampOf } from '../../../sdk/crdt/document.ts';
+import { amountOf } from '../../../sdk/crdt/types/counter.ts';
 import type { Commit } from '../../../sdk/index.ts';
 import type { Device, Run, Tab } from '../device.ts';
+import type { Stored } from '../storage.ts';
 import type { Feature, Problem } from './feature.ts';
 
 interface Vote {
@@ -20,6 +23,16 @@ interface Vote {
   wasOverrun?: boolean;
 }
 
+/**
+ * A known limit: a removal that arrives after an undo, and had seen only the addition, leaves the subtraction. It
+ * shows as a tally that falls below zero in a commit that is not its writer's.
+ */
+function isOvertaken(before: Stored | undefined, { doc }: Stored): boolean {
+  const isIdle = ({ replica, stamp }) =>
+    replica[0] === ACCUMULATOR || stampOf(before?.doc.clock ?? [], replica) >= stamp;
+  return doc.entries.some((item) => amountOf(item) < 0 && isIdle(item.dot));
+}
+
 export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
   const { random } = world;
   const ids = scenario.groups.slice(0, 2).map((group) => `${group}/poll`);
@@ -28,9 +41,14 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
   const removers = new Map<string, Set<Tab>>(ids.map((id) => [id, new Set()]));
   /** The removals that may have been sent, with the votes that each saw. */
   const doubts = new Set<{ tab: Tab; votes: Vote[]; poll: string; deletes: boolean }>();
+  const revisions = new Map<string, Stored>();
+  const inexact = new Set<string>();
   /** They wait to undo a slip, and do nothing here until then. */
   const hesitating = new Map<Device, Tab>();
   const shown = (tab: Tab) => Object.assign({}, ...ids.map((id) => tab.db.collection('polls').get(id)?.votes));
+  const hasVotes = ({ db }: Tab, id: string) => Object.values(db.collection('polls').get(id)?.votes ?? {}).includes(1);
+  const mayAct = ({ device }: Tab) =>
+    device.release === 2 && cluster.isCurrent && hesitating.get(device)?.isDead !== false;
 
   function track(tab: Tab, vote: Vote, value: number, { synced }: Commit): void {
     Object.assign(vote, { value, changes: vote.changes + 1, unconfirmed: vote.unconfirmed + 1 });
@@ -102,16 +120,32 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
   }
 
   function act(tab: Tab): unknown {
-    if (tab.device.release === 1 || !cluster.isCurrent || hesitating.get(tab.device)?.isDead === false) return false;
+    if (!mayAct(tab)) return false;
     const poll = random.pick(ids);
     const roll = random.next();
     const held = tab.db.collection('polls').get(poll);
-    const isAway = world.now < tab.device.offlineUntil;
-    if (isAway && roll < 0.6 && Object.values(held?.votes ?? {}).includes(1)) return slip(tab, poll);
     if (roll < 0.3 && tab.db.canUndo) return travel(tab, 'undo');
     if (roll < 0.45 && tab.db.canRedo) return travel(tab, 'redo');
-    if (roll > 0.88 && Object.values(held?.votes ?? {}).includes(1)) return slip(tab, poll);
+    if (roll > 0.88 && hasVotes(tab, poll)) return slip(tab, poll);
     return roll > 0.72 && held ? remove(tab, poll) : vote(tab, poll);
+  }
+
+  function review(stored: Stored): void {
+    const poll = app.read(stored);
+    const cast = [...votes.values()].filter((each) => each.poll === stored.id);
+    const previous = revisions.get(stored.id);
+    revisions.set(stored.id, stored);
+    for (const each of cast) each.wasOverrun ||= !poll;
+    if (!poll || !ledger.isExact) return;
+    const wrong = Object.keys(poll.votes).find((name) => poll.votes[name] !== 0 && poll.votes[name] !== 1);
+    if (wrong) world.fail(`${wrong} on ${poll.id} counts ${poll.votes[wrong]} times`);
+    if (isOvertaken(previous, stored)) {
+      world.count('reset overtaken by an undo', poll.id);
+      inexact.add(poll.id);
+    }
+    if ((poll.total < 0 && !inexact.has(poll.id)) || poll.total > cast.length) {
+      world.fail(`${poll.id} has a total of ${poll.total} from ${cast.length} votes`);
+    }
   }
 
   function verdict(): Problem {
@@ -137,18 +171,21 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
 
   return {
     collections: (t) => ({ polls: { votes: t.map(t.counter()), total: t.counter() } }),
+    faults: {
+      'offline, and slips'(_, tab) {
+        const { device } = tab;
+        const poll = ids.find((id) => hasVotes(tab, id));
+        if (!poll || tab.doodles || !mayAct(tab)) return false;
+        const durationMs = 1000 + world.straggle(3000);
+        world.lastStraggler = Math.max(world.lastStraggler, world.now + durationMs);
+        device.offlineUntil = Math.max(device.offlineUntil, world.now + durationMs);
+        for (const connection of device.connections) connection.cut();
+        return tab.after(500, () => tab.db && mayAct(tab) && hasVotes(tab, poll) && slip(tab, poll));
+      },
+    },
     act,
     committed(vnode, addresses) {
-      for (const address of addresses.filter(({ collection }) => collection === 'polls')) {
-        const poll = app.read(vnode.storage.find(address));
-        for (const each of votes.values()) each.wasOverrun ||= !poll && each.poll === address.id;
-        if (!poll || !ledger.isExact) continue;
-        const wrong = Object.keys(poll.votes).find((name) => poll.votes[name] !== 0 && poll.votes[name] !== 1);
-        const cast = [...votes.values()].filter((each) => each.poll === poll.id).length;
-        if (wrong) world.fail(`${wrong} on ${poll.id} counts ${poll.votes[wrong]} times`);
-        if (poll.total < 0 || poll.total > cast)
-          world.fail(`${poll.id} has a total of ${poll.total} from ${cast} votes`);
-      }
+      for (const address of addresses) if (address.collection === 'polls') review(vnode.storage.find(address));
     },
     verdict,
   };

@@ -97,6 +97,8 @@ export function versions({ world, scenario, app, cluster, ledger, devices }: Run
       if (due <= app.version || !cluster.isCurrent) return;
       world.count('schema deployed', `version ${++app.version}`);
       for (const vnode of cluster.vnodes) vnode.crash();
+      for (const device of devices)
+        if (device.release === 2 && !device.isVisitor && random.chance(0.45)) update(device);
     },
     faults: {
       'app updated'(_, { device }) {
