@@ -81,6 +81,9 @@ export class Cluster {
         world.fail(`${vnode.name} deleted ${id}, which the write rule lets nobody delete`);
       }
     }
+    // Release 1 has no way to learn that it was restored to a space that is deleted.
+    const isObsolete = vnode.release === 1 && vnode.placement.ring.id !== this.table.id;
+    for (const entry of accepted) entry.mayBeLost ||= isObsolete;
     for (const feature of features) feature.committed?.(vnode, addresses, accepted);
   }
 

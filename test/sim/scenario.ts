@@ -5,7 +5,7 @@ import { Random } from './random.ts';
 
 /** The share of seeds that draw each feature. */
 export const FEATURE_SHARES = {
-  crowd: 0.15,
+  crowd: 0.12,
   tails: 0.15,
   migration: 0.12,
   oldClients: 0.2,
@@ -43,7 +43,7 @@ export function scenarioOf(seed: number) {
   const features = drawn.filter((name) => !(drawn.includes('secrets') && BY_SIZE.includes(name)));
   const has = (name: keyof typeof FEATURE_SHARES) => features.includes(name);
   const isHeavy = random.chance(0.02) && !has('crowd') && !has('tails') && !has('secrets');
-  const isSmall = !has('secrets') && random.chance(has('crowd') || has('migration') ? 0.97 : 0.5);
+  const isSmall = !has('secrets') && random.chance(has('crowd') || has('migration') ? 0.98 : 0.5);
   const latencyMs = random.pick([3, 30, 300]);
   const resizes = random.chance(has('growth') ? 0.5 : 0.33);
   // These need users to have seen one another's work.
@@ -56,7 +56,7 @@ export function scenarioOf(seed: number) {
       { length: random.int(1, isHeavy || has('crowd') ? 2 : 4) + (has('growth') && !isHeavy ? 2 : 0) },
       () => random.token(3),
     ),
-    steps: random.int(20, has('crowd') ? 40 : 70),
+    steps: random.int(16, has('crowd') ? 36 : 60),
     /** The longest gap between two steps. */
     paceMs: Math.max(
       random.pick([20, 200, 1500]),

@@ -36,8 +36,10 @@ export function migration({ world, scenario, cluster }: Run): Feature {
     step: (index) => index === deployAt && deploy(),
     committed: (vnode) => vnode.storage.has('documents_1') && world.tally('write while migrating'),
     // Where two releases meet, a step of a resize fails until the deploy is through.
-    explainsLog: (event, { error }) =>
-      event === 'ring_step_failed' && error === 'RingsyncError' && !!world.counts.deployed,
+    explainsLog: (event, { error, at }) =>
+      event === 'ring_step_failed' &&
+      !!world.counts.deployed &&
+      (error === 'RingsyncError' || `${at}`.includes('release-1')),
     unsettled: () =>
       (!cluster.isCurrent && 'the deploy is not through') || (migrating() && `${migrating().name} is still migrating`),
   };

@@ -3,7 +3,7 @@
  * adds 1 under a name of its own, so one that an undo takes away twice reads -1, and one that two bring back reads 2.
  */
 
-import { ACCUMULATOR, stampOf } from '../../../sdk/crdt/document.ts';
+import { ACCUMULATOR, isFolded, stampOf } from '../../../sdk/crdt/document.ts';
 import { amountOf } from '../../../sdk/crdt/types/counter.ts';
 import type { Commit } from '../../../sdk/index.ts';
 import type { Device, Run, Tab } from '../device.ts';
@@ -24,13 +24,13 @@ interface Vote {
 }
 
 /**
- * A known limit: a removal that arrives after an undo, and had seen only the addition, leaves the subtraction. It
- * shows as a tally that falls below zero in a commit that is not its writer's.
+ * A known limit where writers are folded: a removal that arrives after an undo, and had seen only the addition, leaves
+ * the subtraction. It shows as a tally that falls below zero in a commit that is not its writer's.
  */
 function isOvertaken(before: Stored | undefined, { doc }: Stored): boolean {
   const isIdle = ({ replica, stamp }) =>
     replica[0] === ACCUMULATOR || stampOf(before?.doc.clock ?? [], replica) >= stamp;
-  return doc.entries.some((item) => amountOf(item) < 0 && isIdle(item.dot));
+  return isFolded(doc) && doc.entries.some((item) => amountOf(item) < 0 && isIdle(item.dot));
 }
 
 export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
