@@ -61,7 +61,7 @@ export function text({ world, scenario, cluster, ledger }: Run): Feature {
       });
       if (pages.get(id).body !== edit.view.join(''))
         world.fail(`${entry.name} did not edit the text where it was told to`);
-      if (keystrokes > 3 || edit.typed.length > 500) world.tally('text folded');
+      if (keystrokes > 3 || edit.typed.length > 500) world.tally('edit long enough to fold its text');
       world.detail(() => [edit.typed.join(''), edit.erased.join(''), edit.view.join('')], `${entry.name} types`);
     });
   }
