@@ -201,6 +201,8 @@ export class Hub implements LinkContext {
   #check(): void {
     const { state } = this.journal;
     const scopes = new Set([...this.#wants.values()].flatMap((wants) => wants.scopes));
+    // With no socket, it would not have heard of a deploy that guards more.
+    if (this.#links.size === 0) this.guarded = undefined;
     const guarded = this.guarded ?? [...state.tables.keys()].map((name) => [name, true] as const);
     this.#asks.isCheckDue = false;
     for (const [vnode, addresses] of unfollowed(state, scopes, guarded)) {
