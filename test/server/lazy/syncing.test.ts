@@ -68,3 +68,28 @@ test('an outbox that was partly read is sent in order, and each write counts onc
   expect(votes.map((card) => card.votes)).toEqual(votes.map(({ id }) => (id === 'g7/card' ? 11 : 10)));
   expect([votes.length, db.status.pending, db.collection('cards').all()]).toEqual([50, 0, votes]);
 });
+
+test('a document that was never decoded goes when the user may no longer read it, live or while away', async () => {
+  const space = server.space();
+  const [ann, bob] = [await space.as('ann'), await space.as('bob')];
+  const author = await ann.open();
+  const theirs = author.collection('posts');
+  for (let i = 0; i < 1000; i++) theirs.put(idOf(i), { owner: 'ann', shared: true, text: '.'.repeat(300) });
+  await author.synced();
+  const storage = memoryStorage();
+  const first = await bob.open({ storage });
+  await first.synced();
+  await first.close();
+  await theirs.update(idOf(1), { shared: false }).synced;
+
+  let posts;
+  const decoded = await decodedBy(async () => {
+    const db = await bob.open({ storage });
+    posts = db.collection('posts');
+    await db.synced();
+    await theirs.update(idOf(22), { shared: false }).synced;
+    await db.synced();
+  });
+  expect(decoded).toBeLessThan(100);
+  expect([posts.get(idOf(1)), posts.get(idOf(22)), posts.all().length]).toEqual([undefined, undefined, 998]);
+});
