@@ -146,7 +146,8 @@ export function revise(
   const base = expansion?.doc ?? state.doc;
   let delta = former ? refit(base, translated.delta, former) : translated.delta;
   // What is trimmed from an undo depends on what the document holds.
-  const undo = origin && !isHidden ? trimUndo(root, base, delta, origin.batch, state.notes.restored) : undefined;
+  const undo =
+    origin && !isHidden ? trimUndo(root, base, delta, origin.batch, state.notes.restored, setting.token) : undefined;
   delta = withTakeBacksSeen(base, undo?.delta ?? delta, state.notes.takenBack);
   if (members && (!creates || origin?.batch.undoes) && sent.replica !== SERVER_REPLICA) {
     delta = withoutStaleGrants(members, before, state.notes.removals, delta, origin?.connectedAt);

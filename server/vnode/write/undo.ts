@@ -4,7 +4,6 @@
  */
 
 import { RingsyncError } from '../../../sdk/base/errors.ts';
-import { tokenSource } from '../../../sdk/base/random.ts';
 import { ADD, CLEAR, counterAt, type Delta, type Op, PUT } from '../../../sdk/crdt/apply.ts';
 import {
   at,
@@ -18,7 +17,7 @@ import {
   under,
   WITNESS,
 } from '../../../sdk/crdt/document.ts';
-import { Edit } from '../../../sdk/crdt/edit.ts';
+import { type Author, Edit } from '../../../sdk/crdt/edit.ts';
 import { type Field, revert } from '../../../sdk/crdt/field.ts';
 import { COUNTER, EXISTS } from '../../../sdk/crdt/path.ts';
 import { amountOf } from '../../../sdk/crdt/types/counter.ts';
@@ -38,8 +37,6 @@ export interface Trimmed {
 type Restoration = readonly [path: string, replica: string, stamp: number, amount: number];
 
 const MAX_NOTE_LENGTH = 64 * 1024;
-
-const token = /* @__PURE__ */ tokenSource();
 
 class Trim {
   readonly restorations: Restoration[] = [];
@@ -123,8 +120,9 @@ class Trim {
 }
 
 /** In place of deleting a document that others have written to, takes out only what the author knew of. */
-function withoutOwn(root: Field, doc: Doc, { replica, stamp }: Delta, known: readonly Entry[]): Delta {
-  const edit = new Edit({ replica, stamp, token }, doc);
+function withoutOwn(root: Field, doc: Doc, author: Author, known: readonly Entry[]): Delta {
+  const { replica, stamp } = author;
+  const edit = new Edit(author, doc);
   try {
     revert(root, edit, '', NONE, known);
     return edit.delta();
@@ -135,12 +133,22 @@ function withoutOwn(root: Field, doc: Doc, { replica, stamp }: Delta, known: rea
 }
 
 /** `doc` is the stored document, with the author's own tallies and marks unfolded. The result still needs the guard. */
-export function trimUndo(root: Field, doc: Doc, delta: Delta, { undoes }: Batch, note?: string): Trimmed {
+export function trimUndo(
+  root: Field,
+  doc: Doc,
+  delta: Delta,
+  { undoes }: Batch,
+  note: string | undefined,
+  token: Author['token'],
+): Trimmed {
   if (!undoes) return { delta, note: undefined };
   const trim = new Trim(doc, delta, undoes.stamp, JSON.parse(note ?? '[]') as Restoration[]);
   if (delta.ops[0]?.path === '' && doc.entries.some(trim.isUnseen)) {
     const known = doc.entries.filter((item) => !trim.isUnseen(item));
-    return { delta: withoutOwn(root, doc, delta, known), note: undefined };
+    return {
+      delta: withoutOwn(root, doc, { replica: delta.replica, stamp: delta.stamp, token }, known),
+      note: undefined,
+    };
   }
   const kept = trim.ops();
   const isSame = kept.length === delta.ops.length && kept.every((op, index) => op === delta.ops[index]);
