@@ -1,17 +1,8 @@
 /** The ring as text: a circle of partitions, each marked with its vnode, and a table of shares. */
 
 import { PARTITIONS } from '../../sdk/protocol/ring.ts';
+import type { Progress } from '../core/admin-answers.ts';
 import { counted, table } from './output.ts';
-
-interface Progress {
-  readonly vnodes: number;
-  readonly phase: string;
-  readonly moved: number;
-  readonly total: number;
-  readonly copied: number;
-  readonly failures: number;
-  readonly cancelled?: boolean;
-}
 
 interface Growth {
   readonly at: number;

@@ -2,6 +2,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Command, Option } from 'commander';
+import type { Backup, Listing, Schedule } from '../core/admin-answers.ts';
 import { addTo, emptySummary, IMPORT_MODES, type ImportMode, type ImportSummary } from '../core/export/summary.ts';
 import { Client, persistently, segment } from './client.ts';
 import { contextOf } from './context.ts';
@@ -9,28 +10,6 @@ import { Failure } from './failure.ts';
 import { counted, table } from './output.ts';
 import { type RingStatus, size, utc } from './ring-drawing.ts';
 import { UNLISTED } from './spaces.ts';
-
-interface Backup {
-  readonly id: string;
-  readonly startedAt: number;
-  readonly documents: number;
-  readonly bytes: number;
-}
-
-interface Schedule {
-  readonly everyHours: number;
-  readonly keep: number;
-  readonly dueAt: number | null;
-  readonly running: (Backup & { readonly phase: string }) | null;
-  readonly failure: { at: number; message: string; attempts: number; retryAt: number } | null;
-}
-
-/** The answer of `GET /admin/backups`. */
-interface Listing {
-  readonly backups: readonly Backup[] | null;
-  readonly error?: string;
-  readonly schedule: Schedule | null;
-}
 
 interface RestoreFlags {
   readonly into?: string;

@@ -1,29 +1,12 @@
 /** A space's backups: their schedule, why they fail, making one and restoring one. */
 
+import type { Backup, Listing, Schedule } from '../../core/admin-answers.ts';
 import { box, button, codeInput, el, field, form, hint, problems, row, submit, table } from './dom.ts';
 import { count, counted, moment, size } from './format.ts';
 import type { Session } from './session.ts';
 
-interface Backup {
-  readonly id: string;
-  readonly startedAt: number;
-  readonly documents: number;
-  readonly bytes: number;
-}
-
-interface Schedule {
-  readonly everyHours: number;
-  readonly keep: number;
-  readonly dueAt: number | null;
-  readonly running: Backup | null;
-  readonly failure: { message: string; attempts: number; retryAt: number } | null;
-}
-
-interface Listing {
-  readonly backups: readonly Backup[] | null;
-  readonly error?: string;
-  readonly schedule: Schedule;
-}
+/** A server that makes no backups refuses the request. */
+type Scheduled = Listing & { readonly schedule: Schedule };
 
 interface Piece {
   readonly documents: number;
@@ -116,7 +99,7 @@ export function backupsPanel(session: Session): HTMLElement {
     ]);
   }
 
-  function draw({ backups, error = '', schedule }: Listing): void {
+  function draw({ backups, error = '', schedule }: Scheduled): void {
     const { everyHours, keep, failure } = schedule;
     policy.textContent = `Every ${counted(everyHours, 'hour')} if the space has changed. The latest ${keep} are kept.`;
     news.textContent = doingOf(schedule);
@@ -132,7 +115,7 @@ export function backupsPanel(session: Session): HTMLElement {
 
   async function follow(): Promise<void> {
     for (const thisFollow = ++latestFollow; thisFollow === latestFollow; ) {
-      const listing = await session.json<Listing>('/admin/backups');
+      const listing = await session.json<Scheduled>('/admin/backups');
       if (thisFollow !== latestFollow) return;
       draw(listing);
       const { running, dueAt, failure } = listing.schedule;

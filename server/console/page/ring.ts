@@ -2,28 +2,19 @@
 
 import { MAX_VNODES } from '../../../sdk/base/limits.ts';
 import { PARTITIONS } from '../../../sdk/protocol/ring.ts';
+import type { Progress } from '../../core/admin-answers.ts';
 import { box, button, el, field, form, hint, problems, row, submit, table } from './dom.ts';
 import { count, counted, size } from './format.ts';
 import { type Autoscale, growthCard } from './growth.ts';
 import { type Arc, colourOf, ringPicture, type VnodeInfo } from './ring-picture.ts';
 import type { Session } from './session.ts';
 
-interface Resize {
-  readonly vnodes: number;
-  readonly phase: string;
-  readonly moved: number;
-  readonly total: number;
-  readonly copied: number;
-  readonly failures: number;
-  readonly cancelled?: boolean;
-}
-
 interface RingInfo {
   readonly version: number;
   readonly state: 'stable' | 'moving';
   readonly vnodes: readonly VnodeInfo[];
   readonly arcs: readonly Arc[];
-  readonly resize?: Resize;
+  readonly resize?: Progress;
   readonly placement?: { jurisdiction?: string; locationHint?: string };
   readonly autoscale?: Autoscale;
 }
@@ -55,7 +46,7 @@ function summaryOf({ version, vnodes, resize }: RingInfo): string {
   return `Version ${version} · ${counted(total('documents'), 'document')} · ${size(total('bytes'))}`;
 }
 
-function describe({ vnodes, moved, total, copied, phase, failures, cancelled }: Resize): string {
+function describe({ vnodes, moved, total, copied, phase, failures, cancelled }: Progress): string {
   const trouble = failures ? ` Retrying after ${counted(failures, 'failure')}.` : '';
   if (cancelled) return `Cancelled. Removing what was copied.${trouble}`;
   return (
