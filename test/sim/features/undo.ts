@@ -19,8 +19,6 @@ interface Vote {
   unconfirmed: number;
   /** Something else may have removed it, or brought it back. */
   isDisturbed: boolean;
-  /** It was cast before a vnode held its poll as deleted. */
-  wasOverrun?: boolean;
 }
 
 /**
@@ -39,8 +37,8 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
   const votes = new Map<string, Vote>();
   /** A removal also takes what the device's other tabs have written, and this one has not heard of. */
   const removers = new Map<string, Set<Tab>>(ids.map((id) => [id, new Set()]));
-  /** The removals that may have been sent, with the votes that each saw. */
-  const doubts = new Set<{ tab: Tab; votes: Vote[]; poll: string; deletes: boolean }>();
+  /** The removals that may have been sent. A delete also beats unseen updates: the first `overruns` votes of the run. */
+  const doubts = new Set<{ tab: Tab; poll: string; saw: string[]; overruns: number }>();
   const revisions = new Map<string, Stored>();
   const inexact = new Set<string>();
   /** They wait to undo a slip, and do nothing here until then. */
@@ -73,14 +71,15 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
     const names = Object.keys(polls.get(poll).votes);
     const deletes = random.chance(0.5);
     world.note(`${tab.name} ${deletes ? 'deletes' : 'resets'} ${poll}`);
-    if (deletes) polls.delete(poll);
-    else {
-      polls.update(poll, (draft) => {
-        for (const name of names) draft.votes.remove(name);
-        draft.total.reset();
-      });
-    }
-    const doubt = { tab, votes: names.map((name) => votes.get(name)), poll, deletes };
+    const reset = (draft) => {
+      for (const name of names) draft.votes.remove(name);
+      draft.total.reset();
+    };
+    const { synced } = deletes ? polls.delete(poll) : polls.update(poll, reset);
+    const doubt = { tab, poll, saw: names, overruns: deletes ? Infinity : 0 };
+    tab.expect('synced of a removal', synced, () => {
+      doubt.overruns = Math.min(doubt.overruns, votes.size);
+    });
     doubts.add(doubt);
     return () => doubts.delete(doubt);
   }
@@ -135,7 +134,6 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
     const cast = [...votes.values()].filter((each) => each.poll === stored.id);
     const previous = revisions.get(stored.id);
     revisions.set(stored.id, stored);
-    for (const each of cast) each.wasOverrun ||= !poll;
     if (!poll || !ledger.isExact) return;
     const wrong = Object.keys(poll.votes).find((name) => poll.votes[name] !== 0 && poll.votes[name] !== 1);
     if (wrong) world.fail(`${wrong} on ${poll.id} counts ${poll.votes[wrong]} times`);
@@ -149,19 +147,18 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
   }
 
   function verdict(): Problem {
-    for (const doubt of doubts) {
-      removers.get(doubt.poll).add(doubt.tab);
-      for (const each of doubt.votes) each.isDisturbed = true;
-      // A delete also beats the updates that it had not seen.
-      for (const each of votes.values())
-        each.isDisturbed ||= doubt.deletes && each.poll === doubt.poll && each.wasOverrun;
+    if (!ledger.isExact) return undefined;
+    for (const { tab, poll, saw, overruns } of doubts) {
+      removers.get(poll).add(tab);
+      for (const [index, [name, each]] of [...votes].entries()) {
+        each.isDisturbed ||= each.poll === poll && (saw.includes(name) || index < overruns);
+      }
     }
-    for (const [name, { poll, tab, value, changes, unconfirmed, isDisturbed, wasOverrun }] of ledger.isExact
-      ? votes
-      : []) {
-      const hasSibling = [...removers.get(poll)].some((other) => other !== tab && other.device === tab.device);
+    for (const [name, { poll, tab, value, changes, unconfirmed, isDisturbed }] of votes) {
+      const others = [...removers.get(poll)].filter((other) => other !== tab);
+      const hasSibling = others.some(({ device }) => device === tab.device);
       // A redo finds nothing to act on in a document that was deleted meanwhile.
-      if (isDisturbed || hasSibling || unconfirmed > 0 || (changes > 1 && value > 0 && wasOverrun)) continue;
+      if (isDisturbed || hasSibling || unconfirmed > 0 || (changes > 1 && value > 0 && others.length > 0)) continue;
       const stored = cluster.read('polls', poll)?.votes[name] ?? 0;
       world.tally('vote checked');
       if (stored !== value) return `${name} on ${poll} counts ${stored} times, and its tab left it at ${value}`;
