@@ -145,10 +145,11 @@ export function trimUndo(
   const trim = new Trim(doc, delta, undoes.stamp, JSON.parse(note ?? '[]') as Restoration[]);
   if (delta.ops[0]?.path === '' && doc.entries.some(trim.isUnseen)) {
     const known = doc.entries.filter((item) => !trim.isUnseen(item));
-    return {
-      delta: withoutOwn(root, doc, { replica: delta.replica, stamp: delta.stamp, token }, known),
-      note: undefined,
-    };
+    const own = withoutOwn(root, doc, { replica: delta.replica, stamp: delta.stamp, token }, known);
+    const takeBacks = own.ops.flatMap((op): TakeBack[] =>
+      op.kind === ADD && op.value ? [[op.path + COUNTER, delta.replica, undoes.stamp, delta.stamp, op.value]] : [],
+    );
+    return { delta: own, note: undefined, takeBacks };
   }
   const kept = trim.ops();
   const isSame = kept.length === delta.ops.length && kept.every((op, index) => op === delta.ops[index]);
