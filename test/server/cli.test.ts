@@ -45,7 +45,7 @@ test('--help lists every command and the exit codes', async () => {
   const { code, stdout } = await runCli(['--help']);
   expect(code).toBe(0);
   expect(stdout.match(/(?<=^ {2})[a-z]+/gm).join(' ')).toBe(
-    'init ping ring space get put delete keys export import publish subscribe run help',
+    'init spaces kick ping ring space get put delete keys export import backups publish subscribe run hooks redis help',
   );
   expect(stdout).toContain('Exit codes: 0 done');
 });

@@ -63,7 +63,12 @@ test('one command lists and cancels the run of another', async () => {
 });
 
 test('an answer with no last line is a failure', async () => {
-  const cutOff = createServer((_, response) => response.end('{"result":1}\n')).listen(0, '127.0.0.1');
+  // The header by which the command knows a Ringsync server.
+  const headers = { 'Access-Control-Expose-Headers': 'Idempotent-Replayed' };
+  const cutOff = createServer((_, response) => response.writeHead(200, headers).end('{"result":1}\n')).listen(
+    0,
+    '127.0.0.1',
+  );
   onTestFinished(() => void cutOff.close());
   await once(cutOff, 'listening');
   const { code, stderr } = await runCli(['run', 'ids', '--url', `http://127.0.0.1:${cutOff.address().port}`], { env });
