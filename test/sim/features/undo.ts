@@ -118,6 +118,15 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
     }
   }
 
+  /** The latest voter undoes before the removal can have reached it. */
+  function race(tab: Tab, poll: string): void {
+    const voter = [...votes.values()].findLast((each) => each.poll === poll && each.tab.device !== tab.device)?.tab;
+    remove(tab, poll);
+    voter?.after(random.int(0, scenario.latencyMs), () => {
+      if (world.isStormy && voter.db && mayAct(voter)) travel(voter, 'undo');
+    });
+  }
+
   function act(tab: Tab): unknown {
     if (!mayAct(tab)) return false;
     const poll = random.pick(ids);
@@ -126,7 +135,7 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
     if (roll < 0.3 && tab.db.canUndo) return travel(tab, 'undo');
     if (roll < 0.45 && tab.db.canRedo) return travel(tab, 'redo');
     if (roll > 0.88 && hasVotes(tab, poll)) return slip(tab, poll);
-    return roll > 0.72 && held ? remove(tab, poll) : vote(tab, poll);
+    return roll > 0.65 && held ? race(tab, poll) : vote(tab, poll);
   }
 
   function review(stored: Stored): void {
