@@ -1,13 +1,14 @@
 /** A newcomer's first ten minutes, in an empty project outside the checkout. */
 
 import { spawn } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chromium, expect, test } from '@playwright/test';
 import { build } from 'esbuild';
 import { launchOptions } from '../../scripts/chromium.mjs';
+import { link, linkDependencies, manifestOf } from '../support/package/project.ts';
 import { pack, ROOT, run, scratchFolder, tool } from '../support/package/tarball.ts';
 import { OFFLINE_ENV } from '../support/server/workerd.ts';
 
@@ -56,19 +57,27 @@ function startWrangler(cwd) {
 const SOURCES = { 'the packed tarball': async (folder) => (await pack(folder)).tarball, 'a git URL': gitUrl };
 
 for (const [name, sourceIn] of Object.entries(SOURCES)) {
-  test(`installed from ${name}, the README's quick start type-checks and syncs two browsers`, async () => {
+  test(`installed from ${name}, the README's quick start syncs two browsers, and it and the template type-check`, async () => {
     test.setTimeout(400_000);
-    const folder = scratchFolder();
+    const folder = realpathSync(scratchFolder());
     const project = join(folder, 'app');
     const cleanups = [() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 })];
     try {
       mkdirSync(project);
       writeFileSync(join(project, 'package.json'), '{ "name": "app", "private": true, "type": "module" }');
-      await run(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', await sourceIn(folder));
+      const source = await sourceIn(folder);
+      await run(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source);
       await run(project, 'npx', '--no', 'ringsync', 'init');
       writeFileSync(join(project, 'src/app.ts'), quickStart);
       const strict = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2022'];
       await run(project, tool('tsc'), ...strict, 'src/app.ts', 'src/worker.ts');
+
+      const app = join(project, 'tracker');
+      await run(project, 'npx', '--no', '--', 'ringsync', 'init', '--template', 'react', 'tracker');
+      expect(manifestOf(app).dependencies.ringsync.replace(/^file:/, '')).toBe(source);
+      linkDependencies(app, ['ringsync', 'hono']);
+      link(project, ['react', '@types/react']);
+      await run(app, tool('tsc'));
 
       const wrangler = startWrangler(project);
       cleanups.push(wrangler.stop);

@@ -7,7 +7,7 @@ import { IssuePage } from './IssuePage.tsx';
 import { ProjectList } from './ProjectList.tsx';
 import { ProjectPage } from './ProjectPage.tsx';
 import { signOut } from './session.ts';
-import { Connection, Missing, Refused } from './states.tsx';
+import { Connection, Missing, Refused, StorageFailure } from './states.tsx';
 
 export function App(): ReactElement {
   const db = useDb();
@@ -36,6 +36,7 @@ export function App(): ReactElement {
         </button>
       </header>
       <main>
+        <StorageFailure />
         <Refused />
         <Switch>
           <Route path="/" component={ProjectList} />

@@ -2,7 +2,7 @@ import { type ReactElement, useEffect, useRef, useState } from 'react';
 import { bindTextarea } from 'ringsync/editors';
 import { useDocument } from 'ringsync/react';
 import { Link, useLocation } from 'wouter';
-import { deleteIssue, updateIssue } from '../shared/actions.ts';
+import { deleteIssue, ensureDescription, updateIssue } from '../shared/actions.ts';
 import { Status } from '../shared/schema.ts';
 import { useDb, useUser } from './context.ts';
 import { Choice, Title } from './fields.tsx';
@@ -22,7 +22,7 @@ function Description({ id, canEdit }: { id: string; canEdit: boolean }): ReactEl
     <>
       <label>
         Description
-        <textarea ref={textarea} rows={12} readOnly={!canEdit} />
+        <textarea ref={textarea} rows={12} readOnly={!canEdit} onFocus={() => canEdit && ensureDescription(db, id)} />
       </label>
       {problem && (
         <p className="notice" role="alert">

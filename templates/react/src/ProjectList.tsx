@@ -16,7 +16,11 @@ export function ProjectList(): ReactElement {
   return (
     <>
       <h1>Projects</h1>
-      <AddForm label="New project" button="Create" onAdd={(name) => navigate(`/p/${createProject(db, user, name)}`)} />
+      <AddForm
+        label="New project"
+        button="Create"
+        onAdd={(name) => navigate(`/p/${createProject(db, user, name).id}`)}
+      />
       <ul className="list">
         {projects.map(({ id, name, members }) => (
           <li key={id}>

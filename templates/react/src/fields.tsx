@@ -54,19 +54,21 @@ export function Title({ label, value, canEdit, onSave }: TitleProps): ReactEleme
     setDraft(undefined);
   };
   return (
-    <h1>
+    <h1 className={canEdit ? 'editable' : undefined}>
       <title>{`${value} · Tracker`}</title>
-      <span className={canEdit ? 'unseen' : undefined}>{value}</span>
+      <span>{draft ?? value}</span>
       {canEdit && (
-        <input
+        <textarea
           aria-label={label}
           maxLength={MAX_NAME_LENGTH}
           value={draft ?? value}
-          onChange={(event) => setDraft(event.target.value)}
+          onChange={(event) => setDraft(event.target.value.replaceAll('\n', ' '))}
           onBlur={save}
           onKeyDown={(event) => {
-            if (event.key === 'Enter' && !event.nativeEvent.isComposing) save();
             if (event.key === 'Escape') setDraft(undefined);
+            if (event.key !== 'Enter' || event.nativeEvent.isComposing) return;
+            event.preventDefault();
+            save();
           }}
         />
       )}

@@ -1,6 +1,6 @@
 /** What the app shows when it is loading, offline or refused. */
 
-import type { ReactElement } from 'react';
+import { type ReactElement, useEffect, useState } from 'react';
 import type { RejectedWrite, Status } from 'ringsync';
 import { useRejected, useStatus } from 'ringsync/react';
 import { Link } from 'wouter';
@@ -51,6 +51,23 @@ export function Missing({ what }: { what: string }): ReactElement {
         This {what} does not exist, or you have no access to it. <Link href="/">See your projects</Link>.
       </p>
     </>
+  );
+}
+
+/** The browser's storage has failed, as it does on a full disk. */
+export function StorageFailure(): ReactElement | null {
+  const db = useDb();
+  const [problem, setProblem] = useState('');
+  useEffect(() => db.on('error', ({ code, message }) => code === 'storage' && setProblem(message)), [db]);
+  if (!problem) return null;
+  return (
+    <div className="notice" role="alert">
+      <strong>This device could not store a change</strong>
+      <p>{problem}</p>
+      <button type="button" onClick={() => setProblem('')}>
+        Dismiss
+      </button>
+    </div>
   );
 }
 

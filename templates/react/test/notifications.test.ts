@@ -11,13 +11,17 @@ const inbox = (db: Db) =>
     .sort();
 
 test('invitations, assignments and removals notify that user, once, and nobody else', async () => {
-  const { server, owner, editor, viewer, project, issue } = await startTracker();
+  const { server, owner, editor, viewer, stranger, project, issue } = await startTracker();
   updateIssue(owner, issue, { assignee: 'bob' });
   updateIssue(owner, issue, { status: 'started' });
-  removeMember(owner, project, 'cy');
+  owner.transact(() => {
+    removeMember(owner, project, 'cy');
+    setRole(owner, project, 'dee', 'owner');
+  });
   await server.settled();
   expect(inbox(editor)).toEqual(['ann assigned you “Fix the login”', 'ann made you an editor of Apollo']);
   expect(inbox(viewer)).toEqual(['ann made you a viewer of Apollo', 'ann removed you from Apollo']);
+  expect(inbox(stranger)).toEqual(['ann made you an owner of Apollo']);
   expect(inbox(owner)).toEqual([]);
   expect(await server.deadLetters(SPACE)).toEqual([]);
 });

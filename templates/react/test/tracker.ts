@@ -15,7 +15,7 @@ export async function startTracker() {
   const viewer = await device('cy');
   const stranger = await device('dee');
 
-  const project = createProject(owner, 'ann', 'Apollo');
+  const project = createProject(owner, 'ann', 'Apollo').id;
   setRole(owner, project, 'bob', 'editor');
   setRole(owner, project, 'cy', 'viewer');
   const issue = createIssue(owner, project, 'Fix the login').id;

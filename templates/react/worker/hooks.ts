@@ -3,10 +3,9 @@
 import type { Backend, Hooks } from 'ringsync/server';
 import type { schema } from '../shared/schema.ts';
 
-/** `about` is the id of a project or an issue. With the event's `key`, a retry writes no second notification. */
+/** `about` is the id of a project or an issue. A retry with the same `key` writes no second notification. */
 function notify(db: Backend<typeof schema>, key: string, to: string, about: string, text: string): Promise<unknown> {
-  const group = `inbox-${encodeURIComponent(to)}`;
-  return db.collection('notifications').insert({ to, about, text, at: new Date() }, { group, idempotencyKey: key });
+  return db.collection('notifications').insert({ to, about, text, at: new Date() }, { idempotencyKey: key });
 }
 
 export const on: Hooks<typeof schema> = {
@@ -14,13 +13,14 @@ export const on: Hooks<typeof schema> = {
     if (!after) return;
     const had = new Map(Object.entries(before?.members ?? {}));
     const has = new Map(Object.entries(after.members));
-    for (const member of new Set([...had.keys(), ...has.keys()])) {
+    const everybody = [...new Set([...had.keys(), ...has.keys()])].sort();
+    for (const [index, member] of everybody.entries()) {
       const role = has.get(member);
       if (member === user.id || role === had.get(member)) continue;
       const text = role
         ? `${user.id} made you ${role === 'viewer' ? 'a' : 'an'} ${role} of ${after.name}`
         : `${user.id} removed you from ${before?.name}`;
-      await notify(db, key, member, role ? id : '', text);
+      await notify(db, `${key}-${index}`, member, role ? id : '', text);
     }
   },
 

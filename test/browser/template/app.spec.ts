@@ -12,6 +12,8 @@ import { OFFLINE_ENV } from '../../support/server/workerd.ts';
 Object.assign(process.env, OFFLINE_ENV);
 test.describe.configure({ mode: 'default', timeout: 400_000 });
 
+const LONG_TITLE = 'Fix the sign-in on networks that have a portal';
+
 let folder;
 let app;
 let ringsync;
@@ -109,14 +111,14 @@ test('two users invite, edit together, go offline and are removed', async ({ bro
     await expect(description(bob)).toHaveValue('Café users');
     await ann.getByLabel('Assignee').selectOption('bob');
     await bob.getByLabel('Status').selectOption('started');
-    await submit(bob, 'Title', 'Fix the sign-in');
-    await expect(ann.getByLabel('Title')).toHaveValue('Fix the sign-in');
+    await submit(bob, 'Title', LONG_TITLE);
+    await expect(ann.getByLabel('Title')).toHaveValue(LONG_TITLE);
     await expect(ann.getByLabel('Status')).toHaveValue('started');
     await expect(bob.getByRole('link', { name: 'Inbox 3' })).toBeVisible();
     await open(ann, 'Apollo');
     await ann.getByLabel('Search issues').fill('cafe');
-    await expect(ann.getByRole('region', { name: 'Issues' }).getByRole('link')).toHaveText(['Fix the sign-in']);
-    await open(ann, 'Fix the sign-in');
+    await expect(ann.getByRole('region', { name: 'Issues' }).getByRole('link')).toHaveText([LONG_TITLE]);
+    await open(ann, LONG_TITLE);
   });
 
   async function typeOffline(text) {
@@ -153,7 +155,7 @@ test('two users invite, edit together, go offline and are removed', async ({ bro
     await expectFlawless(bob, 'refused');
     await bob.getByRole('button', { name: 'Dismiss' }).click();
     await expect(bob.getByRole('alert')).toBeHidden();
-    await open(ann, 'Fix the sign-in');
+    await open(ann, LONG_TITLE);
     await expect(description(ann)).toHaveValue('Urgent: Café users are locked out');
   });
 
@@ -173,9 +175,13 @@ test('one development server has the page, the sign-in and the Worker', async ({
   const page = await visit(browser, url, SCREENS.desktop);
   await submit(page, 'Your name', 'cy');
   await submit(page, 'New project', 'Gemini');
-  const keys = () => ringsync(app, 'keys', 'projects', '--space', 'main', '--url', `${url}/sync`);
+  const admin = (...args) => ringsync(app, ...args, '--space', 'main', '--url', `${url}/sync`);
   await expect(page.getByLabel('Project name')).toHaveValue('Gemini');
-  await expect.poll(keys).toContain(page.url().split('/').at(-1));
+  const id = `${page.url().split('/').at(-1)}/imported`;
+  await admin('put', 'issues', id, '{ "title": "From the command line" }');
+  await open(page, 'From the command line');
+  await page.getByLabel('Description').fill('Typed');
+  await expect.poll(() => admin('get', 'descriptions', id).catch(String)).toContain('"Typed"');
 });
 
 test('as it would be deployed, the app has no sign-in and refuses a development token', async () => {

@@ -29,11 +29,11 @@ export async function unpack(folder) {
 }
 
 /** Links what an app's package.json names and nothing else, so that an import that it does not name fails. */
-export function linkDependencies(app) {
+export function linkDependencies(app, installed = ['ringsync']) {
   const { dependencies, devDependencies } = manifestOf(app);
   link(
     app,
-    Object.keys({ ...dependencies, ...devDependencies }).filter((name) => name !== 'ringsync'),
+    Object.keys({ ...dependencies, ...devDependencies }).filter((name) => !installed.includes(name)),
   );
 }
 

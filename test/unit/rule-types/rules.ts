@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import { t } from '../../../sdk/crdt/index.ts';
 import { collection, defineSchema } from '../../../sdk/schema/schema.ts';
-import { createServer, jwt, type Rules } from '../../../server/index.ts';
+import { createServer, jwt, type Rules, type ServerOptions } from '../../../server/index.ts';
 
 type Role = 'owner' | 'editor' | 'viewer';
 type Same<A, B> = [A, B] extends [B, A] ? (0 extends 1 & A ? never : true) : never;
@@ -63,3 +63,7 @@ export const wrong: Rules<typeof schema> = {
   // @ts-expect-error There is no such field.
   notes: { write: ({ fields }) => fields.includes('ownr') },
 };
+
+// A topics rule that was typed apart fits beside rules whose `members` is inferred.
+const topics: ServerOptions<typeof schema>['topics'] = ({ roleIn }) => roleIn('projects') === 'owner';
+createServer({ schema, auth: () => null, rules: { projects: { members: 'members', write: () => true } }, topics });
