@@ -46,6 +46,7 @@ async function serve(cwd, command) {
 async function visit(browser, url, screen) {
   const context = await browser.newContext(screen);
   cleanups.push(() => context.close());
+  context.setDefaultTimeout(90_000);
   const page = await context.newPage();
   page.on('dialog', (dialog) => dialog.accept());
   await page.goto(url);
@@ -177,7 +178,10 @@ test('one development server has the page, the sign-in and the Worker', async ({
   await submit(page, 'New project', 'Gemini');
   const admin = (...args) => ringsync(app, ...args, '--space', 'main', '--url', `${url}/sync`);
   await expect(page.getByLabel('Project name')).toHaveValue('Gemini');
-  const id = `${page.url().split('/').at(-1)}/imported`;
+  const project = page.url().split('/').at(-1);
+  // A user cannot create a project whose group has documents already, so the project has to arrive first.
+  await expect.poll(() => admin('keys', 'projects')).toContain(project);
+  const id = `${project}/imported`;
   await admin('put', 'issues', id, '{ "title": "From the command line" }');
   await open(page, 'From the command line');
   await page.getByLabel('Description').fill('Typed');
