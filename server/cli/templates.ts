@@ -1,6 +1,7 @@
 /** The files that `init` writes. */
 
-export const SCHEMA = `import { collection, defineSchema, t } from 'ringsync';
+export const SCHEMA = `import { collection, defineSchema } from 'ringsync';
+import * as t from 'ringsync/t';
 
 // The Worker and your app both import this.
 export const schema = defineSchema({
