@@ -1,5 +1,5 @@
 /**
- * `node test/bench/pipeline.ts`: the time and memory of pipelines on local workerd, as the table in docs/pipelines.md.
+ * `node test/bench/pipeline.ts`: the time and memory of pipelines on local workerd, as the table in docs/benchmarks.md.
  *
  * Local workerd runs the Worker and all vnodes in one isolate, so its heap is the whole run's. For memory, the run is
  * held still at even intervals with its replies in hand, and the heap is read through the inspector after a full
