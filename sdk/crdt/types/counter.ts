@@ -64,18 +64,21 @@ function addBack(draft: CounterDraft, amount: number, edit: Edit, path: string, 
   const { author, confirmed, restored } = edit;
   const [then, now] = [after, edit.entries].map((entries) => find(entries, path, author.replica));
   const isRemoval = removes(before, after, path);
+  // To repeat a reset is to reset: a subtraction would go below zero beside another removal.
+  const isReset = !has(before, path) && draft.value === -amount;
   if (!restored) {
-    // To repeat a reset is to reset: a subtraction would go below zero beside another one.
-    const isReset = !has(before, path) && at(after, path).some(({ dot }) => dot.replica !== author.replica);
-    if (isReset && draft.value === -amount) draft.reset();
+    if (isReset) draft.reset();
     else draft.increment(amount);
   } else if (then && amountOf(then) && !isRemoval) {
     const since = Math.max(then.dot.stamp, restored.get(path) ?? 0);
     // A tally that the vnode has folded away still counts.
     const isHidden = isFolded(confirmed) && !counterAt(confirmed, path, author.replica);
     if (now?.cleared ? now.cleared.stamp >= since : !isHidden) return;
-    if (since === then.dot.stamp) draft.increment(0);
-    draft.increment(amount);
+    if (isReset && restored.get(path) === then.dot.stamp) draft.reset();
+    else {
+      if (since === then.dot.stamp) draft.increment(0);
+      draft.increment(amount);
+    }
   } else {
     restored.set(path, author.stamp);
     draft.increment(amount);
