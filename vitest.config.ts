@@ -1,5 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
+// Most files load Wrangler, each in a process of its own.
+process.env.NODE_COMPILE_CACHE ??= `${import.meta.dirname}/node_modules/.cache/node`;
+
 export default defineConfig({
   test: {
     include: ['test/{unit,sim,server,compat,package}/**/*.test.{ts,tsx}'],
