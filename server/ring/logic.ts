@@ -81,16 +81,17 @@ export class RingLogic {
     return this.#host.vnode(space, index, this.#placed?.site);
   }
 
+  /** Growth is paused first, here and in `cancel`, so that a failure between the two cannot leave it running. */
   resize(space: string, size: number, dryRun: boolean): ReturnType<Coordinator['resize']> {
-    const plan = this.coordinator.resize(space, size, dryRun);
-    if (!dryRun && plan.to < plan.from) this.growth?.pause();
-    return plan;
+    const { state } = this.coordinator;
+    const isIdle = state && !state.resize && state.erased === undefined;
+    if (!dryRun && isIdle && size >= 1 && size < vnodesOf(state.ring).length) this.growth?.pause();
+    return this.coordinator.resize(space, size, dryRun);
   }
 
   cancel(space: string): ReturnType<Coordinator['cancel']> {
-    const progress = this.coordinator.cancel(space);
-    this.growth?.pause();
-    return progress;
+    if (this.coordinator.state?.resize) this.growth?.pause();
+    return this.coordinator.cancel(space);
   }
 
   erase(space: string): boolean {
