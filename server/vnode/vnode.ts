@@ -34,6 +34,8 @@ export type Chore = (shard: Shard) => unknown;
 const PAGE_PAUSE_MS = 5;
 const RETRY_MS = 30_000;
 
+const isQuota = (error: unknown): boolean => error instanceof StorageFault && error.reason === 'quota_spent';
+
 /** Tells a client which ring to use, and ends its socket. */
 export function redirect(socket: Pick<Socket, 'send' | 'close'>, ring: RingTable): void {
   socket.send(encodeReply({ type: RING, ring }));
@@ -51,6 +53,7 @@ export class VnodeLogic implements RingMember {
   readonly #host: Host;
   readonly #options: PolicyOptions & HookOptions;
   #shard: Shard | undefined;
+  #awaitsQuota = false;
 
   constructor(host: Host, options: PolicyOptions & HookOptions) {
     this.#host = host;
@@ -157,7 +160,11 @@ export class VnodeLogic implements RingMember {
     if (!shard) return;
     const running = this.chores.map(async (chore) => chore(shard));
     this.#keepUp(shard);
-    for (const outcome of await Promise.allSettled(running)) if (outcome.status === 'rejected') throw outcome.reason;
+    for (const outcome of await Promise.allSettled(running)) {
+      if (outcome.status === 'fulfilled') continue;
+      if (!isQuota(outcome.reason)) throw outcome.reason;
+      this.#awaitQuota(shard);
+    }
   }
 
   /** One page of whatever long job the tables have. A failure never stops the vnode from serving. */
@@ -168,10 +175,26 @@ export class VnodeLogic implements RingMember {
       if (!isDone) delayMs = PAGE_PAUSE_MS;
     } catch (error) {
       if (!(error instanceof StorageFault)) shard.log('upkeep_failed', traceOf(error));
-      // With the quota spent, setting an alarm fails too. The next instance tries again.
-      delayMs = error instanceof StorageFault && error.reason === 'quota_spent' ? undefined : RETRY_MS;
+      if (isQuota(error)) this.#awaitQuota(shard);
+      else delayMs = RETRY_MS;
     }
     if (delayMs !== undefined) this.#host.wake(delayMs);
+  }
+
+  /** With the quota spent, setting an alarm may fail too. So a timer tries a write, and wakes the vnode once one works. */
+  #awaitQuota(shard: Shard): void {
+    if (this.#awaitsQuota) return;
+    this.#awaitsQuota = true;
+    this.#host.wake(RETRY_MS);
+    this.#host.after(RETRY_MS, () => {
+      this.#awaitsQuota = false;
+      try {
+        shard.setSetting('probed', this.#host.now());
+      } catch (error) {
+        if (isQuota(error)) return this.#awaitQuota(shard);
+      }
+      this.#host.wake(0);
+    });
   }
 
   #load(): void {

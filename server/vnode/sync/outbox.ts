@@ -13,6 +13,7 @@ import type { Shard } from './shard.ts';
 
 /** While the vnode is short of room, each batch has a transaction of its own. */
 const SINGLE_BATCHES = 200;
+const OLD_CLIENT_RETRY_MS = 30_000;
 
 export const concernsOutbox = ({ type }: Request): boolean => type === PUSH || type === AUTHOR || type === RESUME;
 
@@ -61,10 +62,19 @@ function decideSome(shard: Shard, session: Session, requests: readonly Request[]
   return index;
 }
 
+/** A client of release 1 does not try again by itself. If the timer is lost, the next instance asks as it wakes. */
+function askAgainLater(shard: Shard, session: Session): void {
+  shard.host.after(OLD_CLIENT_RETRY_MS, () => shard.waiting.has(session) && shard.halt(session));
+  shard.host.wake(OLD_CLIENT_RETRY_MS);
+}
+
 /** The batch stays in the outbox, and so do the later ones of its partition. The rest go on. */
 function wait(shard: Shard, session: Session, request: Request | undefined, { code, message }: StorageFault): void {
   if (request?.type !== PUSH) return;
-  if (session.waiting.size === 0) shard.audience.send(session, { type: REFUSED, topic: '', code, message });
+  if (session.waiting.size === 0) {
+    shard.audience.send(session, { type: REFUSED, topic: '', code, message });
+    if (session.state.protocol === 1) askAgainLater(shard, session);
+  }
   session.waiting.add(partitionOf(firstWrite(request.batch).id));
   session.state.hasWaiting = true;
   shard.waiting.add(session);
