@@ -68,7 +68,13 @@ function addBack(draft: CounterDraft, amount: number, edit: Edit, path: string, 
   const isReset = !has(before, path) && draft.value === -amount;
   if (!restored) {
     if (isReset) draft.reset();
-    else draft.increment(amount);
+    else if (has(before, path)) draft.increment(amount);
+    else {
+      const stillCounts = ({ dot }: Entry): boolean =>
+        (find(edit.entries, path, dot.replica)?.cleared?.stamp ?? Infinity) < dot.stamp;
+      const left = at(after, path).reduce((all, item) => all + (stillCounts(item) ? amountOf(item) : 0), 0);
+      if (left) draft.increment(-left);
+    }
   } else if (then && amountOf(then) && !isRemoval) {
     const since = Math.max(then.dot.stamp, restored.get(path) ?? 0);
     // A tally that the vnode has folded away still counts.
