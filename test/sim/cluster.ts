@@ -136,9 +136,11 @@ export class Cluster {
         world.note(`${callee} is called: ${name}`);
         return serve(version, name, args);
       };
+      // Release 1 throws at today's cargo, and stores none of it.
+      const isMixed = ({ stack }) => name === 'copyIn' && release === 2 && stack.includes('release-1');
       const deliverLate = () =>
         world.after(world.straggle(20_000), () =>
-          deliver().catch((error) => isInjected(error) || world.fail(error.stack)),
+          deliver().catch((error) => isInjected(error) || isMixed(error) || world.fail(error.stack)),
         );
       if (caller.isDead) await caller.sleep(0);
       await world.sleep(hop());

@@ -41,7 +41,8 @@ export function documentsIn(written: readonly Statement[]): Address[] {
         const collection = bindings[index - 2];
         const isId =
           typeof id === 'string' && typeof collection === 'string' && bindings[index - 1] === partitionOf(id);
-        return isId ? { collection, id } : [];
+        // The same can hold by chance of the previous row's last value, and this one's position and collection.
+        return isId && typeof bindings[index + 2] === 'number' ? { collection, id } : [];
       }),
     );
 }

@@ -21,6 +21,7 @@ interface Deed {
   /** The project's writes that its device had been sent. */
   saw?: ReadonlySet<string>;
   isOnIssue?: boolean;
+  deletesIssue?: string;
   deletesProject?: boolean;
 }
 
@@ -67,7 +68,10 @@ export function members({ world, scenario, accounts, ledger, cluster, app }: Run
     const id = `${group}/${random.pick(KEYS)}`;
     perform(tab, group, (deed, { name }) => {
       deed.isOnIssue = true;
-      if (issues.get(id) && random.chance(0.2)) return issues.delete(id);
+      if (issues.get(id) && random.chance(0.2)) {
+        deed.deletesIssue = id;
+        return issues.delete(id);
+      }
       return issues[issues.get(id) ? 'update' : 'upsert'](id, (issue) => {
         issue.marks.at(name).increment();
         if (scenario.hasTails && !issue.padding.value) issue.padding.set('.'.repeat(scenario.paddingBytes));
@@ -156,13 +160,22 @@ export function members({ world, scenario, accounts, ledger, cluster, app }: Run
       return !role || (hasDrafts && role === 'viewer' && !!value.isDraft);
     },
     act,
-    committed(vnode, _, accepted) {
+    committed(vnode, addresses, accepted) {
+      // To delete what is not there stores nothing, so no rule is asked.
+      const isIdle = ({ deletesIssue }: Deed) =>
+        deletesIssue && !addresses.some(({ collection, id }) => collection === 'issues' && id === deletesIssue);
       for (const [group, all] of Map.groupBy(accepted, (entry) => entry.group)) {
         const entries = all.filter((entry) => deeds.has(entry));
         const after = app.read(vnode.storage.find({ collection: 'projects', id: group }));
         for (const { id } of accounts) if (roleIn(after, id)) acquainted.add(`${id} ${group}`);
         for (const entry of entries) ledger.checkCounts(`the project of ${entry.name}`, after);
-        if (ledger.isExact && vnode.release === 2) review(group, entries, projects.get(group), after);
+        if (ledger.isExact && vnode.release === 2)
+          review(
+            group,
+            entries.filter((entry) => !isIdle(deeds.get(entry))),
+            projects.get(group),
+            after,
+          );
         projects.set(group, after);
       }
     },

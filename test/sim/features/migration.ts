@@ -35,9 +35,9 @@ export function migration({ world, scenario, cluster }: Run): Feature {
   return {
     step: (index) => index === deployAt && deploy(),
     committed: (vnode) => vnode.storage.has('documents_1') && world.tally('write while migrating'),
-    // Where two releases meet, a step of a resize fails until the deploy is through.
+    // Where two releases meet, a step of a resize, or a report to the Ring, fails until the deploy is through.
     explainsLog: (event, { error, at }) =>
-      event === 'ring_step_failed' &&
+      (event === 'ring_step_failed' || (event === 'report_failed' && cluster.ring.release === 1)) &&
       !!world.counts.deployed &&
       (error === 'RingsyncError' || `${at}`.includes('release-1')),
     unsettled: () =>
