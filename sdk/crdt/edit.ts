@@ -6,6 +6,7 @@ import {
   type Doc,
   type Dot,
   type Entries,
+  type Entry,
   exists,
   find,
   isOnlyWriter,
@@ -74,6 +75,16 @@ export class Edit {
 
   clear(path: string): void {
     this.#run({ kind: CLEAR, path, value: this.#observe(path, true).filter((item) => item.cleared) });
+  }
+
+  /** Removes the author's own tally of a counter, and others' as far as they had got in `tallies`. */
+  clearTallies(path: string, tallies: Entries): void {
+    const isHeld = (item: Entry): boolean => !!find(this.entries, item.path, item.dot.replica);
+    this.#run({
+      kind: CLEAR,
+      path,
+      value: tallies.filter((item) => item.dot.replica !== this.author.replica && isHeld(item)),
+    });
   }
 
   add(path: string, value: number): void {

@@ -6,7 +6,7 @@
  */
 
 import { counterAt } from '../apply.ts';
-import { at, type Entries, type Entry, find, has, isFolded } from '../document.ts';
+import { at, type Entries, type Entry, find, has, isFolded, NO_TALLY } from '../document.ts';
 import type { Edit } from '../edit.ts';
 import { BaseDraft, breaks, expect, type Field } from '../field.ts';
 import { COUNTER, failAt } from '../path.ts';
@@ -55,6 +55,12 @@ export function removes(before: Entries, after: Entries, path: string): boolean 
   return at(before, path, true).some(isCut);
 }
 
+/** The total of the author's tally up to which nothing counts, once its state `then` is removed. */
+function ownTotalAt(then: Entry | undefined, now: Entry): number {
+  const { stamp, total } = now.cleared ?? NO_TALLY;
+  return then && then.dot.stamp > stamp ? (then.value as number) : total;
+}
+
 /**
  * Takes a change back. An addition of 0, which every release accepts, tells the vnode what the amount is for. Before
  * it: this takes back the author's own addition, unless a reset has already. After it: this puts back what was
@@ -70,10 +76,10 @@ function addBack(draft: CounterDraft, amount: number, edit: Edit, path: string, 
     if (isReset) draft.reset();
     else if (has(before, path)) draft.increment(amount);
     else {
-      const stillCounts = ({ dot }: Entry): boolean =>
-        (find(edit.entries, path, dot.replica)?.cleared?.stamp ?? Infinity) < dot.stamp;
-      const left = at(after, path).reduce((all, item) => all + (stillCounts(item) ? amountOf(item) : 0), 0);
-      if (left) draft.increment(-left);
+      // What this device has added since then stays.
+      const kept = now ? (now.value as number) - ownTotalAt(then, now) : 0;
+      edit.clearTallies(path.slice(0, -COUNTER.length), at(after, path));
+      if (kept) draft.increment(kept);
     }
   } else if (then && amountOf(then) && !isRemoval) {
     const since = Math.max(then.dot.stamp, restored.get(path) ?? 0);
@@ -82,7 +88,7 @@ function addBack(draft: CounterDraft, amount: number, edit: Edit, path: string, 
     if (now?.cleared ? now.cleared.stamp >= since : !isHidden) return;
     if (isReset && restored.get(path) === then.dot.stamp) draft.reset();
     else {
-      if (since === then.dot.stamp) draft.increment(0);
+      draft.increment(0);
       draft.increment(amount);
     }
   } else {

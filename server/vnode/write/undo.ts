@@ -77,8 +77,9 @@ class Trim {
         other?.kind === ADD && other.path === op.path ? other.value : undefined,
       );
       if (op.value ? previous === 0 : next) {
-        if (!this.#stillCounts(op.path + COUNTER)) return [];
-        if (op.value) this.takeBacks.push([op.path + COUNTER, replica, this.#undone, stamp, op.value]);
+        const since = this.#countsSince(op.path + COUNTER);
+        if (!since) return [];
+        if (op.value) this.takeBacks.push([op.path + COUNTER, replica, since, stamp, op.value]);
         return op;
       }
       if (!op.value || next !== 0) return op;
@@ -100,9 +101,12 @@ class Trim {
     return !!find(entries, path + PRESENT, this.#delta.replica) && under(entries, path).some(this.isUnseen);
   }
 
-  #stillCounts(path: string): boolean {
-    const cleared = counterAt(this.#doc, path, this.#delta.replica)?.cleared;
-    return !!cleared && cleared.stamp < this.#undone;
+  /** The stamp since which the addition that is undone has counted: its own, or that of an undo which put it back. */
+  #countsSince(path: string): number | undefined {
+    const { replica } = this.#delta;
+    const cleared = counterAt(this.#doc, path, replica)?.cleared;
+    if (cleared && cleared.stamp < this.#undone) return this.#undone;
+    return this.standing.findLast(([where, by]) => where === path && by === replica)?.[2];
   }
 
   #byOthers(path: string): Restoration[] {

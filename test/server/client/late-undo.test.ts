@@ -92,6 +92,20 @@ test.each([
   },
 );
 
+test.each([true, false])(
+  'a vote is not taken back twice after its reset was undone (theirs first: %s)',
+  async (isFirst) => {
+    const pair = await annAndBob(server, START);
+    const { ann, bob, settle } = pair;
+    for (const step of [vote, reset, ({ db }) => db.undo()]) await step(ann).synced;
+    await settle();
+    (isFirst ? ann : bob).db.pause();
+    const [theirs, hers] = [reset(bob), ann.db.undo()];
+    await (isFirst ? theirs : hers).synced;
+    expect((await agreed(pair)).votes).toBe(0);
+  },
+);
+
 test('an undo of an edit does nothing to a document that was deleted meanwhile', async () => {
   const pair = await annAndBob(server, START);
   await vote(pair.ann).synced;
