@@ -182,8 +182,11 @@ export class Vnode {
         const at = this.connections.find((connection) => connection.server === socket)?.lastHeartbeat;
         return at && START_MS + at;
       },
+      // The runtime does not hibernate an object as its timer is due. Here the next instance takes the sockets over.
       after: (delayMs, task) =>
-        process.after(delayMs, () => this.attempt((logic) => process.isDead || this.#serve(logic, task))),
+        process.after(delayMs, () =>
+          this.attempt((logic) => (process.isDead ? logic.shard : this.#serve(logic, task))),
+        ),
       wake: (delayMs) => this.alarm.setBy(delayMs),
       courier: (_, index) => features.find((feature) => feature.courier).courier(process, index),
       now: () => START_MS + world.now,

@@ -93,7 +93,11 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
     const takeBack = () => {
       hesitating.delete(device);
       if (!tab.db || (waits && !isAway())) return;
+      const before = shown(tab);
       const commit = db.undo();
+      // If the removal left nothing to take back, the undo has gone on to the tab's last vote.
+      for (const [name, each] of votes)
+        each.isDisturbed ||= each.tab === tab && before[name] === 1 && !shown(tab)[name];
       world.count(waits ? 'offline removal undone' : 'unsaved removal undone', tab.name);
       if (commit) tab.expect('saved of an undo', commit.saved, (error) => error || forget());
     };
