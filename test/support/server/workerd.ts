@@ -31,9 +31,15 @@ export function workerConfig(main, vars = {}) {
   };
 }
 
-/** On a slow machine, workerd may have evicted the object by itself. */
-function unlessIdle(error) {
-  if (!error.message.includes('not currently running')) throw error;
+async function evict(worker, binding, options) {
+  try {
+    await worker.evictDurableObject(binding, options);
+  } catch (error) {
+    // A ticket that was never spent keeps a vnode up for longer than Miniflare waits.
+    if (error.message.includes('still has active references')) await evict(worker, binding, options);
+    // On a slow machine, workerd may have evicted the object by itself.
+    else if (!error.message.includes('not currently running')) throw error;
+  }
 }
 
 /** `main` is a path from the project's root. `config` adds to what wrangler is given. */
@@ -56,7 +62,7 @@ export async function startWorker(main = 'test/support/workers/board.ts', vars =
       return storage.exec(query, ...bindings);
     },
     evictVnode: (space, vnode, webSockets = 'hibernate') =>
-      worker.evictDurableObject('VNODE', { name: `${space}/${vnode}`, webSockets }).catch(unlessIdle),
-    evictRing: (space) => worker.evictDurableObject('RING', { name: space }).catch(unlessIdle),
+      evict(worker, 'VNODE', { name: `${space}/${vnode}`, webSockets }),
+    evictRing: (space) => evict(worker, 'RING', { name: space }),
   };
 }
