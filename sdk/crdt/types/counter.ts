@@ -119,7 +119,10 @@ export function counter({ growOnly = false } = {}): CounterField {
     },
     revert(edit, path, before, after) {
       const difference = sum(before, path) - sum(after, path);
-      if (difference) addBack(this.draft(edit, path), difference, edit, path + COUNTER, before, after);
+      if (!difference) return;
+      const draft = this.draft(edit, path);
+      if (growOnly && !edit.restored) draft.increment(difference);
+      else addBack(draft, difference, edit, path + COUNTER, before, after);
     },
   };
 }
