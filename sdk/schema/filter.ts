@@ -13,15 +13,17 @@ import { termsOf, wordsOf } from './search.ts';
 
 export type { Where } from './where.ts';
 
-export interface Search {
-  readonly path: FieldPath;
-  readonly terms: readonly string[];
-  /** Whether every match has to pass it. */
-  readonly binds: boolean;
-}
+/** What one operator needs of a document: the value at a path, or with `terms` whether its text has them. */
+export type Column = readonly [path: FieldPath, terms?: readonly string[] | undefined];
 
-/** `finds` answers for the plan's searches, by their place in it, where the caller has an index. */
-export type Test = (doc: Document, finds?: (search: number) => boolean) => boolean;
+/** Answers for the plan's columns, by their place in it, so that an index spares a test the look at the document. */
+type Row = (column: number) => unknown;
+
+export interface Test {
+  (doc: Document, row?: Row): boolean;
+  /** Whether every match passes at least one of the searches. */
+  needsSearch?: boolean;
+}
 
 /** Every match has one of these values at this path. */
 export type Equality = readonly [path: FieldPath, values: readonly unknown[]];
@@ -29,7 +31,7 @@ export type Equality = readonly [path: FieldPath, values: readonly unknown[]];
 export interface Plan {
   readonly test: Test;
   readonly equalities: readonly Equality[];
-  readonly searches: readonly Search[];
+  readonly columns: readonly Column[];
 }
 
 const OPERATORS = ['$eq', '$ne', '$gt', '$gte', '$lt', '$lte', '$in', '$contains', '$search', '$not'];
@@ -58,22 +60,18 @@ function contains(value: unknown, part: unknown): boolean {
 }
 
 function not(test: Test): Test {
-  return (doc, finds) => !test(doc, finds);
+  return (doc, row) => !test(doc, row);
 }
 
-function every(tests: Test[]): Test {
+/** All of the tests, or any. */
+function join(tests: Test[], all = true): Test {
   if (tests.length === 1) return tests[0] as Test;
-  return (doc, finds) => {
-    for (const test of tests) if (!test(doc, finds)) return false;
-    return true;
+  const joined: Test = (doc, row) => {
+    for (let index = 0; index < tests.length; index++) if ((tests[index] as Test)(doc, row) !== all) return !all;
+    return all;
   };
-}
-
-function some(tests: Test[]): Test {
-  return (doc, finds) => {
-    for (const test of tests) if (test(doc, finds)) return true;
-    return false;
-  };
+  joined.needsSearch = tests[all ? 'some' : 'every']((test) => test.needsSearch);
+  return joined;
 }
 
 function clauses(object: unknown, depth: number): [string, unknown][] {
@@ -109,7 +107,7 @@ function doubtAbout({ name, shape }: FieldPath, value: unknown): string | undefi
  */
 export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: string) => void): Plan {
   const equalities: Equality[] = [];
-  const searches: Search[] = [];
+  const columns: Column[] = [];
 
   /** `{ address: { city: { $eq } } }` is a condition on `address.city`, and still finds a value that is just that. */
   function nested(path: FieldPath, operand: unknown, depth: number): Test {
@@ -119,7 +117,7 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
     try {
       const inside = all(Object.fromEntries(paths), depth + 1, false);
       warn?.(`The query's where has an operator inside "${name}". Write a path, such as "${paths[0]?.[0]}".`);
-      return (doc, finds) => inside(doc, finds) || isEqual(doc);
+      return (doc, row) => inside(doc, row) || isEqual(doc);
     } catch (error) {
       if (!(error instanceof RingsyncError)) throw error;
       warn?.(`The query's where compares "${name}" with an object as it is. ${error.message}`);
@@ -129,16 +127,19 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
 
   /** `binds` says that every match has to pass this test. An empty `name` stands for a bare value. */
   function operator(path: FieldPath, name: string, given: unknown, depth: number, binds: boolean): Test {
-    const { get, shape } = path;
+    const { shape } = path;
     // An optional bound that is not there is no condition, as it would be after a trip through JSON.
     if (given === undefined && /^\$(gte?|lte?|in|contains|search|not)$/.test(name)) return () => true;
     if (name === '$not') return not(condition(path, given, depth + 1, false));
+    if (name === '$ne') return not(operator(path, '$eq', given, depth, false));
+    const place = columns.push([path]) - 1;
+    const get = (doc: Document, row?: Row): unknown => (row ? row(place) : path.get(doc));
     // A copy, since a live query must go on meaning the same when the caller changes its array or Date.
     const operand = typeof given === 'object' ? fromAtom(toAtom(given, segment(name || '$eq'), Infinity)) : given;
     const ordered =
       (accepts: (order: number) => boolean): Test =>
-      (doc) => {
-        const value = get(doc);
+      (doc, row) => {
+        const value = get(doc, row);
         return rank(value) === rank(operand) && accepts(compareValues(value, operand));
       };
     switch (name) {
@@ -149,10 +150,8 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
         if (doubt) warn(`The query's where compares "${path.name}", ${doubt}.`);
         if (binds) equalities.push([path, [operand]]);
         const isScalar = typeof operand !== 'object';
-        return isScalar ? (doc) => get(doc) === operand : (doc) => equal(get(doc), operand);
+        return isScalar ? (doc, row) => get(doc, row) === operand : (doc, row) => equal(get(doc, row), operand);
       }
-      case '$ne':
-        return not(operator(path, '$eq', given, depth, false));
       case '$gt':
         return ordered((order) => order > 0);
       case '$gte':
@@ -165,13 +164,13 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
         if (!Array.isArray(operand)) refuse('needs an array for $in.');
         if (binds) equalities.push([path, operand]);
         const known = new Set(operand);
-        return (doc) => {
-          const value = get(doc);
+        return (doc, row) => {
+          const value = get(doc, row);
           return typeof value === 'object' ? contains(operand, value) : known.has(value);
         };
       }
       case '$contains':
-        return (doc) => contains(get(doc), operand);
+        return (doc, row) => contains(get(doc, row), operand);
       case '$search': {
         if (typeof operand !== 'string') refuse('needs a string for $search.');
         if (!isOpen(shape) && shape.holds !== 'string' && shape.kind !== 'text') {
@@ -179,9 +178,11 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
         }
         const terms = termsOf(operand);
         if (terms.length === 0) return () => true;
-        const place = searches.push({ path, terms, binds }) - 1;
+        columns[place] = [path, terms];
         const hasTerms = (words: string): boolean => terms.every((term) => words.includes(` ${term}`));
-        return (doc, finds) => (finds ? finds(place) : hasTerms(wordsOf(get(doc))));
+        const test: Test = (doc, row) => (row ? (row(place) as boolean) : hasTerms(wordsOf(get(doc))));
+        test.needsSearch = true;
+        return test;
       }
       default:
         return refuse(`has no operator "${name.slice(0, 50)}".${suggest(name, OPERATORS)}`);
@@ -191,7 +192,7 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
   function condition(path: FieldPath, expected: unknown, depth: number, binds: boolean): Test {
     if (!isRecord(expected) || !Object.keys(expected).some(isOperator))
       return operator(path, '', expected, depth, binds);
-    return every(clauses(expected, depth).map(([name, given]) => operator(path, name || '""', given, depth, binds)));
+    return join(clauses(expected, depth).map(([name, given]) => operator(path, name || '""', given, depth, binds)));
   }
 
   function all(conditions: unknown, depth: number, binds: boolean): Test {
@@ -202,22 +203,14 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
       }
       if (!Array.isArray(operand)) refuse(`needs an array for ${name}.`);
       const tests = operand.map((part = {}) => all(part, depth + 1, binds && name === '$and'));
-      return name === '$and' ? every(tests) : some(tests);
+      return join(tests, name === '$and');
     };
-    const tests: Test[] = [];
-    for (const clause of clauses(conditions, depth)) {
-      if (clause[1] === undefined) continue;
-      const { length } = searches;
-      const test = compile(clause);
-      // Searches go first, since an index answers them without a look at the document.
-      if (searches.length > length) tests.unshift(test);
-      else tests.push(test);
-    }
-    return every(tests);
+    const given = clauses(conditions, depth).filter(([, operand]) => operand !== undefined);
+    return join(given.map(compile));
   }
 
   const test = all(where, 0, true);
-  return { test, equalities, searches };
+  return { test, equalities, columns };
 }
 
 export function compileWhere(fields: Fields, where?: unknown): (doc: Document) => boolean {

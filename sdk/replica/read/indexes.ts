@@ -1,11 +1,11 @@
 /** A collection's indexes. Each is built when a query first needs it, and then follows every change. */
 
 import type { FieldPath } from '../../schema/field-path.ts';
-import type { Search, Test } from '../../schema/filter.ts';
+import type { Column, Plan, Test } from '../../schema/filter.ts';
 import type { Order } from '../../schema/order.ts';
 import type { Document } from '../../schema/schema.ts';
 import { Buckets, keyOf } from './buckets.ts';
-import { SortedList } from './sorted-list.ts';
+import { MAX_CHUNK_ITEMS, SortedList } from './sorted-list.ts';
 import { WordColumn } from './word-column.ts';
 
 /** Paths through maps are endless, and each index costs memory and a step in every write. */
@@ -29,11 +29,11 @@ export class ValueIndex extends Buckets<Document> {
   }
 }
 
-/** All documents in one order, with their words. A search then neither sorts nor cuts up text, whatever was typed. */
+/** All documents in one order, in columns. A search then neither sorts, nor cuts up text, nor fetches documents. */
 export class SearchIndex {
   readonly #list: SortedList<Document>;
-  /** For each chunk of the list, the words at each path that has been searched. */
-  readonly #words = new WeakMap<object, Recent<WordColumn>>();
+  /** For each chunk of the list, the words or values at each path that a search has tested. */
+  readonly #columns = new WeakMap<object, Recent<object>>();
 
   constructor(order: Order, documents: Document[]) {
     this.#list = new SortedList(documents.sort(order), order);
@@ -41,32 +41,35 @@ export class SearchIndex {
 
   move(doc: Document, isNew: boolean): void {
     const chunk = isNew ? this.#list.add(doc) : this.#list.remove(doc);
-    if (chunk) this.#words.delete(chunk);
+    if (chunk) this.#columns.delete(chunk);
   }
 
-  find(test: Test, searches: readonly Search[]): Document[] {
+  find(matches: Test, { test, columns }: Plan): Document[] {
     const found: Document[] = [];
-    const needed = searches.map(({ terms }) => terms.length);
-    const leader = searches.findIndex(({ binds }) => binds);
-    const wanted = needed[leader] ?? 0;
-    let counts: number[][] = [];
+    // Used again for each chunk: garbage would bring a collection into the middle of typing.
+    const worthy = new Uint8Array(MAX_CHUNK_ITEMS);
+    const counts = columns.map(() => new Uint32Array(MAX_CHUNK_ITEMS));
+    const names = columns.map(([{ name }, terms]) => (terms ? `\0${name}` : name));
+    let cells: ArrayLike<unknown>[] = [];
     let row = 0;
-    const finds = (search: number): boolean => counts[search]?.[row] === needed[search];
+    const cell = (column: number): unknown => {
+      const terms = (columns[column] as Column)[1];
+      const value = (cells[column] as unknown[])[row];
+      return terms ? value === terms.length : value;
+    };
     for (const chunk of this.#list.chunks) {
-      counts = searches.map(({ path, terms }) => this.#column(chunk, path).count(terms));
-      // Where one search has to pass, only its rows are worth a test.
-      const next = (from: number): number => (leader < 0 ? from : (counts[leader] as number[]).indexOf(wanted, from));
-      for (row = next(0); row >= 0 && row < chunk.length; row = next(row + 1)) {
-        if (test(chunk[row] as Document, finds)) found.push(chunk[row] as Document);
+      const kept = this.#columns.get(chunk) ?? new Recent();
+      this.#columns.set(chunk, kept);
+      worthy.fill(test.needsSearch ? 0 : 1);
+      cells = columns.map(([{ get }, terms], column) => {
+        const held = kept.use(names[column] as string, () => (terms ? new WordColumn(chunk.map(get)) : chunk.map(get)));
+        return terms ? (held as WordColumn).count(terms, counts[column] as Uint32Array, worthy) : (held as unknown[]);
+      });
+      for (row = 0; row < chunk.length; row++) {
+        if (worthy[row] && matches(chunk[row] as Document, cell)) found.push(chunk[row] as Document);
       }
     }
     return found;
-  }
-
-  #column(chunk: readonly Document[], { name, get }: FieldPath): WordColumn {
-    const columns = this.#words.get(chunk) ?? new Recent();
-    this.#words.set(chunk, columns);
-    return columns.use(name, () => new WordColumn(chunk.map(get)));
   }
 }
 

@@ -51,10 +51,12 @@ function lookUp(reader: Reader, [path, values]: Equality): [size: number, read: 
 export function select(reader: Reader, { where, group, orderBy, locale }: Criteria): Selection {
   const { fields } = reader.schema;
   if (group !== undefined) checkGroup(group);
-  const { test, equalities, searches } = planWhere(fields, where, warn);
+  const plan = planWhere(fields, where, warn);
+  const { test, equalities, columns } = plan;
+  const isSearch = columns.some(([, terms]) => terms);
   const order = compileOrder(fields, orderBy, locale);
-  const orderName = searches.length > 0 ? `\0${JSON.stringify([orderBy, locale])}` : '';
-  const matches: Test = group === undefined ? test : (doc, finds) => test(doc, finds) && groupOf(doc.id) === group;
+  const orderName = isSearch ? `\0${JSON.stringify([orderBy, locale])}` : '';
+  const matches: Test = group === undefined ? test : (doc, row) => test(doc, row) && groupOf(doc.id) === group;
   // Ids and groups can be looked up without reading the rest of the collection.
   const byId = equalities.filter(([path]) => path.name === 'id');
   const lookups = byId.length > 0 ? byId : group === undefined ? equalities : [[GROUP, [group]] as const];
@@ -73,8 +75,8 @@ export function select(reader: Reader, { where, group, orderBy, locale }: Criter
         [fewest, read] = found;
       }
       const found =
-        searches.length > 0 && fewest > FEW_DOCUMENTS
-          ? reader.index(orderName, (all) => new SearchIndex(order, all)).find(matches, searches)
+        isSearch && fewest > FEW_DOCUMENTS
+          ? reader.index(orderName, (all) => new SearchIndex(order, all)).find(matches, plan)
           : read()
               .filter((doc) => matches(doc))
               .sort(order);

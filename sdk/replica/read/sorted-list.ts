@@ -1,6 +1,7 @@
 import { bisect } from '../../crdt/document.ts';
 
-const CHUNK_ITEMS = 512;
+const CHUNK_ITEMS = 256;
+export const MAX_CHUNK_ITEMS = 2 * CHUNK_ITEMS;
 
 /** A sorted sequence in chunks, so that adding or removing an item moves a few hundred others and not all. */
 export class SortedList<T> {
@@ -22,7 +23,7 @@ export class SortedList<T> {
     const at = this.size++ && Math.min(this.#chunkOf(item), chunks.length - 1);
     const chunk = chunks[at] as T[];
     chunk.splice(this.#indexOf(chunk, item), 0, item);
-    if (chunk.length > 2 * CHUNK_ITEMS) chunks.splice(at + 1, 0, chunk.splice(CHUNK_ITEMS));
+    if (chunk.length > MAX_CHUNK_ITEMS) chunks.splice(at + 1, 0, chunk.splice(CHUNK_ITEMS));
     return chunk;
   }
 

@@ -1,51 +1,43 @@
+import { NONE } from '../../crdt/document.ts';
 import { wordsOf } from '../../schema/search.ts';
+import { MAX_CHUNK_ITEMS } from './sorted-list.ts';
 
 const SPACE = 32;
 
-const headAt = (text: string, at: number): number => text.charCodeAt(at) | (text.charCodeAt(at + 1) << 16);
-
 /**
- * The words of a few hundred texts, in one string and three arrays. A search runs through those in order, which is
- * several times as fast as fetching each text from wherever it lies in memory.
+ * The words of a chunk's texts, in one string and listed by first letter. A search looks only at the words that start
+ * as its terms do, and fetches no text from wherever it lies in memory.
  */
 export class WordColumn {
   readonly #text: string;
-  /** For each word, its first two characters, where it starts and which text it is in. */
-  readonly #heads: Int32Array;
-  readonly #starts: Uint32Array;
-  readonly #rows: Uint16Array;
-  readonly #zeros: readonly number[];
+  /** A word is where it starts, times `MAX_CHUNK_ITEMS`, plus the number of its text. */
+  readonly #words = new Map<number, number[]>();
 
   constructor(texts: readonly unknown[]) {
     const text = texts.map(wordsOf).join('\n');
-    const starts: number[] = [];
-    const rows: number[] = [];
-    for (let at = 0, row = 0; at < text.length; at++) {
-      const code = text.charCodeAt(at);
+    for (let at = 0, row = 0; at < text.length; ) {
+      const code = text.charCodeAt(at++);
       if (code < SPACE) row++;
-      else if (code === SPACE && text.charCodeAt(at + 1) > SPACE) {
-        starts.push(at + 1);
-        rows.push(row);
+      else if (code === SPACE) {
+        const letter = text.charCodeAt(at);
+        const word = at * MAX_CHUNK_ITEMS + row;
+        if (!this.#words.get(letter)?.push(word)) this.#words.set(letter, [word]);
       }
     }
     this.#text = text;
-    this.#starts = new Uint32Array(starts);
-    this.#heads = new Int32Array(starts.map((start) => headAt(text, start)));
-    this.#rows = new Uint16Array(rows);
-    this.#zeros = Array.from(texts, () => 0);
   }
 
-  /** For each text, how many of the terms it has, counted up to the first that it lacks. */
-  count(terms: readonly string[]): number[] {
-    const [text, heads, starts, rows] = [this.#text, this.#heads, this.#starts, this.#rows];
-    const counts = this.#zeros.slice();
-    for (const [index, term] of terms.entries()) {
-      const head = headAt(term, 0);
-      const mask = term.length > 1 ? -1 : 0xffff;
-      for (let word = 0; word < heads.length; word++) {
-        if (((heads[word] as number) & mask) !== head) continue;
-        const row = rows[word] as number;
-        if (counts[row] === index && (term.length < 3 || text.startsWith(term, starts[word]))) counts[row] = index + 1;
+  /** Counts how many of the terms each text has, up to the first that it lacks. Marks in `hits` those that have all. */
+  count(terms: readonly string[], counts: Uint32Array, hits: Uint8Array): Uint32Array {
+    counts.fill(0);
+    for (let index = 0; index < terms.length; index++) {
+      const term = terms[index] as string;
+      for (const word of this.#words.get(term.charCodeAt(0)) ?? NONE) {
+        const row = word % MAX_CHUNK_ITEMS;
+        if (counts[row] !== index) continue;
+        if (term.length > 1 && !this.#text.startsWith(term, (word - row) / MAX_CHUNK_ITEMS)) continue;
+        counts[row] = index + 1;
+        if (index + 1 === terms.length) hits[row] = 1;
       }
     }
     return counts;

@@ -81,6 +81,25 @@ describe.each([
   });
 });
 
+test('an index answers each operator beside a search as the documents do, also after edits', async () => {
+  const words = ['ant', 'bee', 'cat', 'cow', 'doe'];
+  const values = (n) => ({ name: words[n % 5], data: words[n % 3], rank: n % 7, tags: [words[n % 4]] });
+  const { rows, idsOf } = await open(many(1100, values));
+  const [name, data] = [{ $search: 'c' }, { $search: 'be' }];
+  const cases = [
+    [{ name, rank: { $gt: 1, $ne: 4 } }, (doc) => doc.name[0] === 'c' && doc.rank > 1 && doc.rank !== 4],
+    [{ name: { ...name, $in: ['ant', 'cow'] } }, (doc) => doc.name === 'cow'],
+    [{ name, data }, (doc) => doc.name[0] === 'c' && doc.data === 'bee'],
+    [{ $or: [{ name }, { data }] }, (doc) => doc.name[0] === 'c' || doc.data === 'bee'],
+    [{ $or: [{ name }, { tags: { $contains: 'ant' } }] }, (doc) => doc.name[0] === 'c' || doc.tags.includes('ant')],
+    [{ $not: { name } }, (doc) => doc.name[0] !== 'c'],
+  ];
+  for (const shift of [0, 1]) {
+    for (let n = 0; n < 1100; n += 50) rows.put(`n${n}`, values(n + shift * 2));
+    for (const [where, filter] of cases) expect(idsOf({ where }), JSON.stringify(where)).toEqual(idsOf({ filter }));
+  }
+});
+
 test('a locale orders names as its readers do, and numbers by value', async () => {
   const names = ['Zoe', 'item 10', 'Åse', 'item 9', 'ann'];
   const { idsOf } = await open(names.map((name) => ({ name })));
