@@ -1,6 +1,6 @@
 /** An open card. It covers only its own device, so that the other one stays in view and in use. */
 
-import { type ReactNode, useEffect, useRef } from 'react';
+import { lazy, type ReactNode, Suspense, useEffect, useRef } from 'react';
 import { type Card, COLUMNS, type ColumnId, type ColumnNames, LIMITS } from '../../model/schema.ts';
 import { VoteButton } from '../board/CardTile.tsx';
 import { placeLast } from '../board/order.ts';
@@ -9,8 +9,11 @@ import { Adder, Editable } from '../fields.tsx';
 import { hueOf } from '../hue.ts';
 import { Icon, IconButton } from '../Icon.tsx';
 import { Checklist } from './Checklist.tsx';
-import { Description } from './Description.tsx';
 import { Seats } from './Seats.tsx';
+
+// The board does not wait for CodeMirror. It is fetched at once all the same, so that it is there offline.
+const editor = import('./Description.tsx');
+const Description = lazy(async () => ({ default: (await editor).Description }));
 
 export function CardSheet({ card, names, onClose }: { card: Card; names: ColumnNames; onClose(): void }): ReactNode {
   const { cards, isViewer, change, attempt } = useDevice();
@@ -76,7 +79,9 @@ export function CardSheet({ card, names, onClose }: { card: Card; names: ColumnN
             />
           </div>
 
-          <Description id={id} />
+          <Suspense>
+            <Description id={id} />
+          </Suspense>
 
           <h3>Tags</h3>
           <div className="row">
