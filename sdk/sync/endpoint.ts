@@ -1,7 +1,8 @@
 /** The server as the client reaches it: its address, and the ways to call it. */
 
 import { asError, fail, RingsyncError } from '../base/errors.ts';
-import { type Hello, type Hello2, type Pass, PROTOCOL_2, subprotocols, TICKET_PREFIX } from '../protocol/handshake.ts';
+import type { Hello2, Pass } from '../protocol/handshake.ts';
+import type { RELAY } from '../protocol/relay.ts';
 import { RING } from '../protocol/replies.ts';
 import type { TokenSource } from './tokens.ts';
 
@@ -74,23 +75,15 @@ export class Endpoint {
    * middleware which lets sockets through, so its error is returned. Throws as `fetchRing` does.
    */
   async fetchPass(vnode: number, hello: Hello2): Promise<Pass | RingsyncError | undefined> {
-    const { user, version } = this.options;
     // As plain text it needs no preflight.
-    const response = await this.#fetch(`/sync/${vnode}`, {
-      method: 'POST',
-      body: JSON.stringify({ ...hello, user, version }),
-    });
+    const response = await this.#fetch(`/sync/${vnode}`, { method: 'POST', body: JSON.stringify(hello) });
     const pass = (await response.json().catch(() => {})) as (Pass & { error?: RingsyncError }) | undefined;
     if (response.ok ? !pass || !('guarded' in pass || 'close' in pass) : isPassing(response))
       throw this.#refusal(response);
     return response.ok ? pass : pass?.error?.code ? undefined : this.#refusal(response);
   }
 
-  /** Without a ticket, in version 1. */
-  connect(vnode: number, hello: Hello, ticket: string | undefined): SocketLike {
-    const protocols = ticket
-      ? [PROTOCOL_2, TICKET_PREFIX + ticket]
-      : subprotocols({ ...hello, user: this.options.user });
+  connect(vnode: number | typeof RELAY, protocols: string[]): SocketLike {
     try {
       const socket = new this.#Socket(`${this.#base.replace('http', 'ws')}/sync/${vnode}`, protocols);
       socket.binaryType = 'arraybuffer';

@@ -4,7 +4,8 @@ import type { RingsyncError } from '../base/errors.ts';
 import type { Cancel, Platform } from '../base/platform.ts';
 import type { Atom } from '../crdt/document.ts';
 import { firstWrite } from '../protocol/batch.ts';
-import type { Guarded } from '../protocol/handshake.ts';
+import { type Guarded, PROTOCOL_2 } from '../protocol/handshake.ts';
+import { MAX_DIRECT_VNODES, MAX_RELAYED_VNODES, RELAY } from '../protocol/relay.ts';
 import type { Member } from '../protocol/replies.ts';
 import { ownerOf, type RingTable, vnodesOf } from '../protocol/ring.ts';
 import { parseScope, type ScopeKey } from '../protocol/scope.ts';
@@ -15,8 +16,10 @@ import type { Connection, Dialer } from './dialer.ts';
 import type { Endpoint } from './endpoint.ts';
 import { Groundwork } from './groundwork.ts';
 import { Link, type LinkContext } from './link.ts';
+import { Openings } from './openings.ts';
 import type { Tokens } from './tokens.ts';
 import { unfollowed } from './translate.ts';
+import { Trunk } from './trunk.ts';
 import { type News, topicsOf, type Wants } from './wants.ts';
 
 export interface HubParts {
@@ -32,12 +35,14 @@ export class Hub implements LinkContext {
   readonly platform: Platform;
   readonly endpoint: Endpoint;
   readonly tokens: Tokens;
+  readonly openings: Openings;
   awaitsToken = false;
   guarded: Guarded | undefined;
   readonly #id: string;
   readonly #tell: (news: News) => void;
   readonly #wants: ReadonlyMap<string, Wants>;
   readonly #links = new Map<number, Link>();
+  readonly #trunks: Trunk[] = [];
   readonly #groundwork: Groundwork;
   readonly #asks: Asks;
   readonly #cancels: Cancel[];
@@ -63,6 +68,7 @@ export class Hub implements LinkContext {
     this.journal = journal;
     this.platform = platform;
     this.endpoint = endpoint;
+    this.openings = new Openings(platform);
     this.#wants = wants;
     this.#tell = tell;
     this.#groundwork = new Groundwork(this);
@@ -93,6 +99,13 @@ export class Hub implements LinkContext {
 
   get round(): number {
     return this.#asks.round;
+  }
+
+  trunkFor(vnode: number): Trunk | undefined {
+    if (this.#links.size <= MAX_DIRECT_VNODES) return;
+    const index = Math.floor(vnode / MAX_RELAYED_VNODES);
+    this.#trunks[index] ??= new Trunk(this.platform, () => this.endpoint.connect(RELAY, [PROTOCOL_2]));
+    return this.#trunks[index];
   }
 
   /** Call when any tab's wants have changed. */

@@ -2,12 +2,22 @@
 
 import { RingsyncError } from '../base/errors.ts';
 import type { Cancel } from '../base/platform.ts';
-import { CLOSE_EXPIRED, type Guarded, type Hello2 } from '../protocol/handshake.ts';
+import {
+  CLOSE_EXPIRED,
+  type Guarded,
+  type Hello2,
+  PROTOCOL_2,
+  subprotocols,
+  TICKET_PREFIX,
+} from '../protocol/handshake.ts';
+import { CLOSE_GO_DIRECT, type Granted } from '../protocol/relay.ts';
 import type { RingTable } from '../protocol/ring.ts';
 import type { Journal } from '../replica/log/journal.ts';
 import type { VnodeState } from '../replica/log/meta.ts';
 import { Dialer, type DialerContext } from './dialer.ts';
 import { type Endpoint, FETCH_TIMEOUT_MS } from './endpoint.ts';
+import type { Openings } from './openings.ts';
+import type { Trunk } from './trunk.ts';
 import { Wire, type WireEvents } from './wire.ts';
 
 /** Well within what a timer can count. */
@@ -18,6 +28,9 @@ export interface LineContext extends DialerContext {
   readonly endpoint: Endpoint;
   /** As the server last said. */
   guarded: Guarded | undefined;
+  readonly openings: Openings;
+  /** Undefined while the device needs few vnodes. */
+  trunkFor(vnode: number): Trunk | undefined;
 }
 
 export abstract class Line {
@@ -61,6 +74,7 @@ export abstract class Line {
   close(): void {
     this.#attempt++;
     this.isOpen = this.isRenewing = false;
+    this.#context.openings.delete(this);
     this.wire?.close();
     this.wire = undefined;
     this.dialer.stop();
@@ -115,7 +129,10 @@ export abstract class Line {
   #hello(token: string | undefined): Hello2 {
     const { id, version } = this.ring;
     const { epoch = '', change = 0, access } = this.vnode ?? {};
+    const { options } = this.#context.endpoint;
     return {
+      user: options.user,
+      version: options.version,
       secret: this.#context.journal.state.meta.secret,
       token,
       ring: { id, version },
@@ -126,14 +143,17 @@ export abstract class Line {
 
   /** Returns the ticket, or what `fetchPass` gives in place of a pass. On a refusal the line fails. */
   async #pass(hello: Hello2, attempt: number): Promise<string | boolean | RingsyncError | undefined> {
-    const context = this.#context;
-    const answer = await context.endpoint.fetchPass(this.#index, hello);
+    const answer = await this.#context.endpoint.fetchPass(this.#index, hello);
     const pass = answer instanceof RingsyncError ? undefined : answer;
     if (attempt !== this.#attempt) return undefined;
     if (pass && 'close' in pass) return void this.fail(pass.close, undefined, pass.reason);
-    context.guarded = pass?.guarded ?? [];
-    this.#expiresAt = context.platform.elapsed() + (pass?.lifetimeMs ?? Infinity);
+    this.#granted(pass);
     return pass ? pass.ticket : (answer as RingsyncError | undefined);
+  }
+
+  #granted(pass: Granted | undefined): void {
+    this.#context.guarded = pass?.guarded ?? [];
+    this.#expiresAt = this.#context.platform.elapsed() + (pass?.lifetimeMs ?? Infinity);
   }
 
   #threw(error: unknown): void {
@@ -141,8 +161,8 @@ export abstract class Line {
     this.dialer.threw(error);
   }
 
-  async #connect(): Promise<void> {
-    const { journal, endpoint, platform, changed } = this.#context;
+  async #connect(isDirect = false): Promise<void> {
+    const { journal, endpoint, platform, openings, changed } = this.#context;
     if (this.#attempt) this.close();
     const attempt = ++this.#attempt;
     const isCurrent = (): boolean => attempt === this.#attempt;
@@ -153,20 +173,43 @@ export abstract class Line {
       if (!isCurrent()) return;
       const hello = this.#hello(token);
       this.#token = token;
-      this.after('token', FETCH_TIMEOUT_MS, () => this.fail());
-      const answer = await this.#pass(hello, attempt);
-      const [ticket, stranger] = typeof answer === 'string' ? [answer] : [undefined, answer];
-      if (!isCurrent()) return;
-      this.timers.get('token')?.();
-      this.#watchExpiry();
-      this.protocol = ticket ? 2 : 1;
+      this.#expiresAt = Infinity;
+      this.protocol = 2;
+      let stranger: unknown;
+      let socket = isDirect
+        ? undefined
+        : this.#context.trunkFor(this.#index)?.open(this.#index, hello, (pass) => {
+            this.#granted(pass);
+            this.#watchExpiry();
+          });
+      if (!socket) {
+        this.after('token', FETCH_TIMEOUT_MS, () => this.fail());
+        const answer = await this.#pass(hello, attempt);
+        if (!isCurrent()) return;
+        this.timers.get('token')?.();
+        this.#watchExpiry();
+        if (typeof answer !== 'string') [this.protocol, stranger] = [1, answer];
+        socket = endpoint.connect(
+          this.#index,
+          this.protocol > 1 ? [PROTOCOL_2, TICKET_PREFIX + answer] : subprotocols(hello),
+        );
+        openings.add(this);
+      }
       // A large frame on a slow network looks like silence, so each failure in a row earns the next socket more time.
       const patience = Math.min(1 + this.dialer.failures / 4, 12) | 0;
-      this.wire = new Wire(endpoint.connect(this.#index, hello, ticket), platform, patience, {
-        ...this.listen(isCurrent),
-        // Where neither the request nor the socket is answered as Ringsync would, `url` is wrong.
-        closed: (code, reason) =>
-          stranger && !this.isOpen && code < 4000 ? this.#threw(stranger) : this.fail(code, undefined, reason),
+      const { frame, beat } = this.listen(isCurrent);
+      this.wire = new Wire(socket, platform, patience, {
+        beat,
+        frame: (bytes) => {
+          openings.delete(this);
+          frame(bytes);
+        },
+        closed: (code, reason) => {
+          if (code === CLOSE_GO_DIRECT) this.#connect(true);
+          // Where neither the request nor the socket is answered as Ringsync would, `url` is wrong.
+          else if (stranger && !this.isOpen && code < 4000) this.#threw(stranger);
+          else this.fail(code, undefined, reason);
+        },
         ready: changed,
       });
     } catch (error) {

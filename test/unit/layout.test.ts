@@ -15,7 +15,7 @@ const ORDER = {
   'server/cli': ['redis'],
   'server/vnode': ['fold', 'write', 'hooks', 'sync', 'calls'],
   'server/vnode/calls': ['backup', 'pipeline'],
-  'server/worker': ['auth', 'space', 'pipeline', 'backend', 'routes'],
+  'server/worker': ['auth', 'space', 'pipeline', 'backend', 'relay', 'routes'],
   'test/support': ['schemas', 'workers', 'client', 'package', 'server', 'browser'],
 };
 

@@ -39,7 +39,7 @@ export class CatchUp {
     let allowance = 8 + 2 * pulls;
     this.#shard = shard;
     this.#session = session;
-    this.#sendBytes = shard.sizes.pulledBytes;
+    this.#sendBytes = Math.min(shard.sizes.pulledBytes, session.state.pulledBytes ?? Infinity);
     this.#readBytes = 8 * shard.sizes.pulledBytes;
     this.#changedGroups = (since) => {
       const changes = shard.history.head - since;

@@ -19,6 +19,8 @@ export interface Admission {
   /** Default 1. */
   readonly protocol?: 1 | 2;
   readonly access?: string | undefined;
+  /** A relay's bound on the pages that answer one frame. */
+  readonly pulledBytes?: number | undefined;
 }
 
 /** A browser opens its sockets to one host one after another, so the last of many is long in coming. */
@@ -57,13 +59,14 @@ export class Tickets {
 }
 
 export function welcome(shard: Shard, socket: Socket, admission: Admission): void {
-  const { replica, user, isAdmin, history, protocol = 1, access: presented } = admission;
+  const { replica, user, isAdmin, history, protocol = 1, access: presented, pulledBytes } = admission;
   const { head, epoch } = shard.history;
   const actor = isAdmin ? ADMIN : user;
   const isKnown = shard.history.includes(history);
   const holds = presented && shard.access.holds(presented, actor);
   const access = holds ? presented : shard.access.issue(actor);
-  const session = Session.open(socket, { replica, user, isAdmin, protocol, access }, epoch, shard.host.now());
+  const identity = { replica, user, isAdmin, protocol, access, ...(pulledBytes && { pulledBytes }) };
+  const session = Session.open(socket, identity, epoch, shard.host.now());
   const told = protocol === 1 ? shard.access.essence(access) : access;
   shard.audience.add(session);
   shard.audience.send(session, {

@@ -26,6 +26,8 @@ export interface Identity {
   readonly protocol: 1 | 2;
   readonly isAdmin: boolean;
   readonly access: string;
+  /** Set for a socket that shares a relay with others. */
+  readonly pulledBytes?: number;
 }
 
 export interface Membership {

@@ -111,6 +111,31 @@ function guardedIn({ rules = {} }: ServerOptions): Guarded {
   );
 }
 
+export async function grantPass(
+  options: ServerOptions,
+  space: Space,
+  index: number,
+  hello: Hello2,
+  pulledBytes?: number,
+): Promise<Extract<Pass, { ticket: unknown }>> {
+  const admitted = await admissionOf(options, space, hello);
+  const admission = { ...admitted, protocol: 2, access: hello.access, pulledBytes } as const;
+  // Says where the space's vnodes are. Any failure will meet the socket too.
+  await space
+    .table()
+    .catch(
+      (error: unknown) =>
+        error instanceof RingsyncError && error.code === 'not_found' && fail(error.code, error.message),
+    );
+  const ticket = await space.vnode(index).admit(admission, hello.renew === true);
+  const { expiresAt } = admission.user;
+  return {
+    ticket,
+    lifetimeMs: expiresAt && expiresAt - Date.now(),
+    guarded: admission.isAdmin ? [] : guardedIn(options),
+  };
+}
+
 export async function issuePass(
   options: ServerOptions,
   request: Request,
@@ -121,22 +146,12 @@ export async function issuePass(
   try {
     const [space, index] = locate(options, request, env, params);
     const text = await readText(request, MAX_HELLO_BYTES);
-    const hello = parseHello(() => text);
-    const admission = { ...(await admissionOf(options, space, hello)), protocol: 2, access: hello.access } as const;
-    // Says where the space's vnodes are. Any failure will meet the socket too.
-    await space
-      .table()
-      .catch(
-        (error: unknown) =>
-          error instanceof RingsyncError && error.code === 'not_found' && fail(error.code, error.message),
-      );
-    const ticket = await space.vnode(index).admit(admission, hello.renew === true);
-    const { expiresAt } = admission.user;
-    pass = {
-      ticket,
-      lifetimeMs: expiresAt && expiresAt - Date.now(),
-      guarded: admission.isAdmin ? [] : guardedIn(options),
-    };
+    pass = await grantPass(
+      options,
+      space,
+      index,
+      parseHello(() => text),
+    );
   } catch (error) {
     pass = closingFor(error);
   }

@@ -1,64 +1,35 @@
-/** Hands a WebSocket upgrade to its vnode. */
+/** Hands a WebSocket upgrade to its vnode, or to a relay. */
 
 import { base64url } from 'jose';
 import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
 import { malformed } from '../../../sdk/crdt/pack.ts';
 import { CLOSE_OUTDATED, HELLO_PREFIX, PROTOCOL, PROTOCOL_2, TICKET_PREFIX } from '../../../sdk/protocol/handshake.ts';
+import { RELAY } from '../../../sdk/protocol/relay.ts';
 import type { ServerOptions } from '../../core/options.ts';
 import { switchingProtocols } from '../../core/runtime.ts';
-import {
-  ADMISSION_HEADER,
-  CHECKED,
-  CHECKED_HEADER,
-  STATUS_CHECK_RING,
-  STATUS_NO_TICKET,
-  TICKET_HEADER,
-  UNCHECKED,
-} from '../../vnode/object.ts';
+import { ADMISSION_HEADER, TICKET_HEADER } from '../../vnode/object.ts';
 import { closeSocket } from '../../vnode/sync/session.ts';
-import { redirect } from '../../vnode/vnode.ts';
-import type { Space } from '../space/space.ts';
+import { checkOrigin, spaceOf } from './context.ts';
+import { answerHere, forward } from './forward.ts';
 import { admissionOf, closingFor, locate, type Params, parseHello } from './handshake.ts';
+import { startRelay } from './relay.ts';
 
-/** Accepts the socket here in the Worker, only to tell it something and close it. */
-function answerHere(protocol: string | undefined, answer: (socket: WebSocket) => void): Response {
-  const { 0: client, 1: server } = new WebSocketPair();
-  server.accept();
-  answer(server);
-  return switchingProtocols(client, protocol ? { 'Sec-WebSocket-Protocol': protocol } : {});
+/** A browser's other sockets to this host wait for as long as one upgrade does. */
+const UPGRADE_MS = 4000;
+
+function inTime(answer: Promise<Response>): Promise<Response> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => {
+      reject(new RingsyncError('storage', 'The vnode did not answer in time. Try again.'));
+      answer.then(discard, () => {});
+    }, UPGRADE_MS);
+    answer.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
 }
 
-async function forward(
-  space: Space,
-  index: number,
-  protocol: string,
-  proof: Record<string, string>,
-): Promise<Response> {
-  const send = (checked?: string): Promise<Response> =>
-    space.stub(index).fetch('https://vnode/', {
-      headers: { Upgrade: 'websocket', ...proof, ...(checked && { [CHECKED_HEADER]: checked }) },
-    });
-  let response = await send();
-  if (response.status === STATUS_NO_TICKET) {
-    // This isolate may have guessed wrong where the space is placed.
-    await space.existing().catch(() => {});
-    response = await send();
-  }
-  if (response.status === STATUS_CHECK_RING) {
-    try {
-      const ring = await space.refresh();
-      if (!ring.owners.includes(index)) return answerHere(protocol, (socket) => redirect(socket, ring));
-      await space.vnode(index).install(space.name, index, ring);
-      response = await send(CHECKED);
-    } catch (error) {
-      // A failing Ring does not stop a vnode that knows the client's ring.
-      if (!(error instanceof RingsyncError && error.code === 'not_found')) response = await send(UNCHECKED);
-      if (response.status === STATUS_CHECK_RING) throw error;
-    }
-  }
-  if (response.status === STATUS_NO_TICKET) fail('storage', 'The ticket is spent or unknown. Ask for another.');
-  // A fetched response's headers cannot be changed, and the application's middleware may want to add some.
-  return response.webSocket ? switchingProtocols(response.webSocket, { 'Sec-WebSocket-Protocol': protocol }) : response;
+function discard({ webSocket }: Response): void {
+  webSocket?.accept();
+  if (webSocket) closeSocket(webSocket, 1000, '');
 }
 
 export async function upgrade(
@@ -83,15 +54,22 @@ export async function upgrade(
     );
   }
   try {
+    if (protocol === PROTOCOL_2 && params.vnode === RELAY) {
+      checkOrigin(options, request);
+      const { 0: client, 1: server } = new WebSocketPair();
+      startRelay(options, spaceOf(options, env, params.space), server);
+      return switchingProtocols(client, { 'Sec-WebSocket-Protocol': protocol });
+    }
     const [space, index] = locate(options, request, env, params);
     if (protocol === PROTOCOL_2) {
       const ticket = after(TICKET_PREFIX);
       if (!/^[\w-]{22}$/.test(ticket)) malformed('the handshake lacks a ticket');
-      return await forward(space, index, protocol, { [TICKET_HEADER]: ticket });
+      return await inTime(forward(space, index, protocol, { [TICKET_HEADER]: ticket }));
     }
     const hello = parseHello(() => new TextDecoder().decode(base64url.decode(after(HELLO_PREFIX))));
     const admission = await admissionOf(options, space, hello);
-    return await forward(space, index, protocol, { [ADMISSION_HEADER]: encodeURIComponent(JSON.stringify(admission)) });
+    const proof = { [ADMISSION_HEADER]: encodeURIComponent(JSON.stringify(admission)) };
+    return await inTime(forward(space, index, protocol, proof));
   } catch (error) {
     const { close, reason } = closingFor(error);
     return refuse(close, reason);
