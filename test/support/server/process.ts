@@ -33,9 +33,13 @@ export default {
   },
 };`;
 
-function config({ vars, assets, folder }) {
+function config({ vars, assets, folder, objects }) {
   const text = JSON.stringify;
   const bindings = Object.entries(vars).map(([name, value]) => `(name = ${text(name)}, text = ${text(value)}),`);
+  const namespaces = Object.values(objects).map(
+    (name) => `(className = "${name}", uniqueKey = "${name}", enableSql = true)`,
+  );
+  const stubs = Object.entries(objects).map(([name, type]) => `(name = "${name}", durableObjectNamespace = "${type}")`);
   const assetServices = `
     (name = "files", disk = (path = ${text(resolve(ROOT, assets ?? ''))})),
     (name = "assets", worker = (${COMPATIBILITY}, modules = [(name = "assets.js", esModule = embed "assets.js")],
@@ -47,21 +51,21 @@ const config :Workerd.Config = (
     (name = "internet", network = (allow = ["local"])),
     (name = "main", worker = (${COMPATIBILITY}, modules = [(name = "main.js", esModule = embed "main.js")],
       durableObjectStorage = (localDisk = "data"),
-      durableObjectNamespaces = [
-        (className = "Vnode", uniqueKey = "Vnode", enableSql = true),
-        (className = "Ring", uniqueKey = "Ring", enableSql = true)],
-      bindings = [${bindings.join(' ')}
-        (name = "VNODE", durableObjectNamespace = "Vnode"), (name = "RING", durableObjectNamespace = "Ring")])),
+      durableObjectNamespaces = [${namespaces}],
+      bindings = [${bindings.join(' ')} ${stubs}])),
     ${assets ? assetServices : ''}
   ],
   sockets = [(name = "http", http = (), service = "${assets ? 'assets' : 'main'}")],
 );`;
 }
 
-/** `main` and `assets` are paths from the project's root, or absolute. `data` is a folder to start from a copy of. */
+/**
+ * `main` and `assets` are paths from the project's root, or absolute. `data` is a folder to start from a copy of.
+ * `objects` gives the class of each Durable Object binding.
+ */
 export async function startProcess(
   main = 'test/support/workers/board.ts',
-  { vars = {}, assets = undefined, data = '' } = {},
+  { vars = {}, assets = undefined, data = '', objects = { VNODE: 'Vnode', RING: 'Ring' } } = {},
 ) {
   const home = await mkdtemp(join(tmpdir(), 'ringsync-workerd-'));
   const folder = join(home, 'data');
@@ -73,11 +77,11 @@ export async function startProcess(
     format: 'esm',
     target: 'es2024',
     conditions: ['workerd', 'worker'],
-    external: ['cloudflare:*'],
+    external: ['cloudflare:*', 'node:*'],
     logLevel: 'error',
   });
   await writeFile(join(home, 'assets.js'), ASSETS_WORKER);
-  await writeFile(join(home, 'config.capnp'), config({ vars: { ADMIN_TOKEN, ...vars }, assets, folder }));
+  await writeFile(join(home, 'config.capnp'), config({ vars: { ADMIN_TOKEN, ...vars }, assets, folder, objects }));
 
   let child;
   let port = 0;

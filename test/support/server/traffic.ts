@@ -44,6 +44,7 @@ export async function readMeter(url) {
     objects,
     rowsRead: sum('rowsRead'),
     rowsWritten: sum('rowsWritten'),
+    alarms: sum('alarms'),
     frames: sum('frames'),
     ringCalls: sum('calls'),
     storedBytes: sum('storedBytes'),

@@ -4,7 +4,7 @@ export function metered({ app, Vnode, Ring }) {
   let totals = {};
   let cursors = [];
   const count = (name, what, amount = 1) => {
-    totals[name] ??= { rowsRead: 0, rowsWritten: 0, frames: 0, calls: 0, storedBytes: 0 };
+    totals[name] ??= { rowsRead: 0, rowsWritten: 0, frames: 0, calls: 0, alarms: 0, storedBytes: 0 };
     totals[name][what] += amount;
   };
   // A cursor knows its cost only once it has been read to the end, which is by the end of its event.
@@ -24,6 +24,11 @@ export function metered({ app, Vnode, Ring }) {
         const cursor = exec(...args);
         cursors.push([ctx.id.name, cursor]);
         return cursor;
+      };
+      const setAlarm = ctx.storage.setAlarm.bind(ctx.storage);
+      ctx.storage.setAlarm = (...args) => {
+        count(ctx.id.name, 'alarms');
+        return setAlarm(...args);
       };
       super(ctx, env);
     }
