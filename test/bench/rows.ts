@@ -1,9 +1,11 @@
 /**
  * The benchmarks. `runs` gives each system's workload and options; `figures` picks the rows of the report from a
  * sample, each with its unit and Ringsync's target. A target is a function of the other systems' medians.
+ * `section` names the table on the page. An `exact` benchmark measures no time, so one sample under any load will do.
  */
 
 import { OPENING } from './lazy/rows.ts';
+import { textBenchmarks } from './text/rows.ts';
 
 export const PEERS = ['yjs', 'tinybase', 'loro', 'automerge'];
 export const SYSTEMS = ['ringsync', ...PEERS, 'floor'];
@@ -23,10 +25,7 @@ const persisted = (how) => [
   figure(`Create and save in IndexedDB, ${how}`, 'ms', ofBest(0.75), 'save'),
   figure(`Reload until all is read, ${how}`, 'ms', ofBest(1), 'reload'),
 ];
-const downloads = (options) => ({
-  ringsync: { workload: 'sync.downloadBytes', ...options },
-  ...each(except('ringsync'), 'memory.stateBytes', options),
-});
+const within = (section, benchmarks) => benchmarks.map((benchmark) => ({ section, ...benchmark }));
 
 const COMPARED = [
   {
@@ -44,17 +43,25 @@ const COMPARED = [
     runs: each(SYSTEMS, 'memory.updates'),
     figures: [figure('Ten updates a document', 'ms', ofBest(0.5))],
   },
-  { id: 'indexeddb', runs: each(SYSTEMS, 'browser.persist', { batched: true }), figures: persisted('batched') },
-  { id: 'indexeddb-unbatched', runs: each(except('automerge'), 'browser.persist'), figures: persisted('one by one') },
   {
-    id: 'burst',
-    runs: each(SERVED, 'sync.burst'),
-    figures: [figure('A write to half the documents reaches a second client', 'ms', ofBest(0.2))],
+    id: 'indexeddb',
+    samples: 3,
+    runs: each(SYSTEMS, 'browser.persist', { batched: true }),
+    figures: persisted('batched'),
   },
   {
-    id: 'latency',
-    runs: each(SERVED, 'sync.latency'),
-    figures: [figure('One write reaches a second client', 'ms', ofSystem(1.25, 'floor'))],
+    id: 'indexeddb-unbatched',
+    samples: 3,
+    runs: each(except('automerge'), 'browser.persist'),
+    figures: persisted('one by one'),
+  },
+  {
+    id: 'latency-burst',
+    runs: each(SERVED, 'sync.secondClient'),
+    figures: [
+      figure('A write to half the documents reaches a second client', 'ms', ofBest(0.2), 'burst'),
+      figure('One write reaches a second client', 'ms', ofSystem(1.25, 'floor'), 'latency'),
+    ],
   },
   {
     id: 'update-bytes',
@@ -65,14 +72,11 @@ const COMPARED = [
   {
     id: 'download',
     exact: true,
-    runs: downloads({}),
-    figures: [figure('First download after the updates', 'B', atMost(900_000, '900 KB'))],
-  },
-  {
-    id: 'download-deleted',
-    exact: true,
-    runs: downloads({ deleted: true }),
-    figures: [figure('First download after deleting everything', 'B', atMost(2000, '2 KB'))],
+    runs: { ...each(SYSTEMS, 'memory.stateBytes'), ringsync: { workload: 'sync.downloadBytes' } },
+    figures: [
+      figure('First download after the updates', 'B', atMost(900_000, '900 KB'), 'updated'),
+      figure('First download after deleting everything', 'B', atMost(2000, '2 KB'), 'deleted'),
+    ],
   },
   {
     id: 'heap',
@@ -88,12 +92,31 @@ const COMPARED = [
   },
 ];
 
-const OTHERS = [
+const ALSO_COMPARED = [
   {
     id: 'bundle',
     exact: true,
     runs: each(SYSTEMS, 'size.bundleBytes'),
-    figures: [figure('Client bundle, gzipped', 'B', atMost(36_000, '36 KB'))],
+    figures: [
+      figure('Client bundle by Vite, gzipped', 'B', atMost(36_000, '36 KB'), 'vite'),
+      figure('Client bundle by esbuild, gzipped', 'B', atMost(36_000, '36 KB'), 'esbuild'),
+    ],
+  },
+  {
+    id: 'bundle-text',
+    exact: true,
+    runs: each(['ringsync'], 'size.textBytes'),
+    figures: [
+      figure('What `t.text` adds, by Vite', 'B', atMost(8000, '8 KB'), 'vite'),
+      figure('What `t.text` adds, by esbuild', 'B', atMost(8000, '8 KB'), 'esbuild'),
+      figure('Code for text in an app without it', 'B', atMost(0), 'unused'),
+    ],
+  },
+  {
+    id: 'fan-out',
+    samples: 3,
+    runs: each(['ringsync', 'yjs'], 'delivery.fanOut'),
+    figures: [figure('Fan-out to 1,000: server CPU for each delivery', 'µs', ofSystem(1, 'yjs'))],
   },
   {
     id: 'contended',
@@ -105,10 +128,54 @@ const OTHERS = [
     runs: each(except('floor'), 'memory.contended', { objects: true }),
     figures: [figure('1,540 replicas set one key to an object', 'ms', ofBest(1))],
   },
+];
+
+const SEARCHES = {
+  all: 'all matches',
+  ordered: "a filter, a locale's order and a limit",
+  either: 'either of two fields',
+};
+
+const QUERIES = [
   {
     id: 'live-queries',
+    samples: 3,
     runs: each(['ringsync'], 'memory.liveQueries', { size: 100_000 }),
     figures: [figure('One write under 100 live queries, 100,000 documents', 'ms', atMost(1, '1 ms'))],
+  },
+  ...Object.entries(SEARCHES).map(([search, what]) => ({
+    id: `queries-search-${search}`,
+    samples: 3,
+    runs: each(['ringsync'], 'queries.typing', { size: 100_000, search }),
+    figures: [
+      figure(`Search, ${what}: first keystroke`, 'ms', undefined, 'first'),
+      figure(`Search, ${what}: further ones, median`, 'ms', atMost(16, '16 ms'), 'median'),
+      figure(`Search, ${what}: further ones, slowest`, 'ms', atMost(16, '16 ms'), 'slowest'),
+    ],
+  })),
+  ...['field', 'id'].flatMap((by) => {
+    const title = `Starting 500 live queries by ${by}, 20,000 documents`;
+    const old = `${title}, on release 1`;
+    const target = { text: '≤ 0.1 × release 1', limit: (_, earlier) => 0.1 * earlier.get(old)?.ringsync };
+    const runs = (isOld) => each(['ringsync'], 'queries.perRow', { size: 20_000, by, isOld });
+    return [
+      { id: `queries-by-${by}-release-1`, samples: 3, runs: runs(true), figures: [figure(old, 'ms')] },
+      { id: `queries-by-${by}`, samples: 3, runs: runs(false), figures: [figure(title, 'ms', target)] },
+    ];
+  }),
+];
+
+const OTHERS = [
+  {
+    id: 'members',
+    section: 'vnode',
+    samples: 3,
+    runs: each(['ringsync'], 'delivery.members'),
+    figures: [
+      figure("With 100 connected, a write's server CPU with no rules", 'ms', undefined, 'plain'),
+      figure("With 100 connected, a write's server CPU under `members` rules", 'ms', undefined, 'ruled'),
+      figure('With 100 connected, the second over the first', '', atMost(1.25), 'ratio'),
+    ],
   },
   {
     id: 'catch-up',
@@ -121,6 +188,8 @@ const OTHERS = [
   },
   {
     id: 'vnode',
+    section: 'vnode',
+    samples: 3,
     runs: each(['ringsync'], 'sync.onVnode', { worker: 'vnode' }),
     figures: [
       figure('On the vnode, one write to a document of 1 KB', 'ms', undefined, 'small'),
@@ -140,6 +209,25 @@ const OTHERS = [
       figure('Rows read for one update', '', undefined, 'rowsRead'),
       figure('Incoming messages for one update', '', undefined, 'frames'),
       figure('Stored bytes for one document', 'B', undefined, 'storedBytes'),
+    ],
+  },
+  {
+    id: 'billing-grouped',
+    exact: true,
+    runs: each(['ringsync'], 'sync.billing', { worker: 'metered', isGrouped: true }),
+    figures: [
+      figure('Rows written for one update of an id with a `/`', '', atMost(2), 'rowsWritten'),
+      figure('Rows read for one update of an id with a `/`', '', undefined, 'rowsRead'),
+      figure('Stored bytes for one document whose id has a `/`', 'B', undefined, 'storedBytes'),
+    ],
+  },
+  {
+    id: 'billing-hook',
+    exact: true,
+    runs: each(['ringsync'], 'backend.hookRows'),
+    figures: [
+      figure('Rows that a hook adds to a write', '', atMost(2), 'rows'),
+      figure('Alarms that it sets for a write on its own, each billed as a row', '', undefined, 'alarms'),
     ],
   },
   {
@@ -164,7 +252,7 @@ const OTHERS = [
   })),
   {
     id: 'crowd',
-    exact: true,
+    samples: 1,
     runs: each(['ringsync'], 'sync.crowd'),
     figures: [
       figure('500 clients, 20 writing, 60 s: delay, p50', 'ms', undefined, 'p50'),
@@ -172,12 +260,43 @@ const OTHERS = [
       figure('500 clients, 20 writing, 60 s: clients with a wrong total', '', atMost(0), 'wrong'),
     ],
   },
+  {
+    id: 'test-server',
+    section: 'test-server',
+    runs: each(['ringsync'], 'backend.testServer'),
+    figures: [
+      figure('Importing `ringsync` and `ringsync/testing`', 'ms', undefined, 'importing'),
+      figure('`createTestServer`', 'ms', undefined, 'starting'),
+      figure('The first device, write and hook', 'ms', undefined, 'first'),
+    ],
+  },
+  {
+    id: 'resizing',
+    section: 'resizing',
+    samples: 1,
+    runs: each(['ringsync'], 'sync.resizing', { size: 20_000 }),
+    figures: [
+      figure('Both resizes', 'ms', undefined, 'ms'),
+      figure('The median wait of a write', 'ms', undefined, 'median'),
+      figure('The longest wait of a write', 'ms', undefined, 'longest'),
+    ],
+  },
+  {
+    id: 'pipelines',
+    section: 'pipelines',
+    samples: 1,
+    runs: each(['ringsync'], 'pipelines.cases', { size: 100_000 }),
+    figures: [],
+    // Its sample is a table of its own.
+    columns: ['Pipeline', 'Documents', 'Keys', 'Batch', 'Time, ms', 'µs a document', 'Peak heap, KB', 'Subrequests'],
+  },
 ];
 
 /** Ringsync alone again, with ten times the documents. */
-const SCALED = COMPARED.map(({ id, runs, figures }) => ({
+const SCALED = COMPARED.map(({ id, exact, runs, figures }) => ({
   id: `scale-${id}`,
-  exact: true,
+  exact,
+  samples: 1,
   runs: { ringsync: { ...runs.ringsync, size: 100_000 } },
   figures: figures.map((base) => ({
     ...base,
@@ -186,5 +305,13 @@ const SCALED = COMPARED.map(({ id, runs, figures }) => ({
   })),
 }));
 
-/** An `exact` benchmark takes one sample: it counts bytes or rows, or is too long to repeat. */
-export const BENCHMARKS = [...COMPARED, ...OPENING, ...OTHERS, ...SCALED];
+/** `traces` is a folder of editing traces, if there is one. */
+export const allBenchmarks = (traces) => [
+  ...COMPARED,
+  ...ALSO_COMPARED,
+  ...OPENING,
+  ...textBenchmarks(traces).map((benchmark) => ({ section: 'text', samples: 3, ...benchmark })),
+  ...within('alone', OTHERS),
+  ...within('queries', QUERIES),
+  ...within('scale', SCALED),
+];

@@ -8,5 +8,6 @@ export const schema = defineSchema({
     owner: t.value(''),
     note: t.value(''),
   }),
+  projects: collection({ members: t.map(t.value('')) }),
   tallies: collection({ count: t.counter(), sentAt: t.value(0) }),
 });

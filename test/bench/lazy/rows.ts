@@ -1,26 +1,23 @@
-/** Opening 100,000 documents. Automerge is left out, since it takes minutes to make them. */
+/** Opening 100,000 documents. TinyBase and Automerge are left out, since they take long to make them. */
 
-const PEERS = ['yjs', 'tinybase', 'loro'];
+const PEERS = ['yjs', 'loro'];
 
 function benchmarksIn(place, workload) {
-  const runs = (names) => Object.fromEntries(names.map((name) => [name, { workload, size: 100_000 }]));
+  const runs = Object.fromEntries(['ringsync', ...PEERS].map((name) => [name, { workload, size: 100_000 }]));
   const figure = (title, unit, pick, target?) => ({ title: `100,000 saved, ${place}: ${title}`, unit, pick, target });
   const all = figure('open and read all', 'ms', 'all');
   const allHeap = figure('heap with all read', 'B', 'allHeap');
   const first = figure('first screen', 'ms', 'first', {
     text: '≤ 0.2 × reading all, ≤ best peer',
     limit: (medians, earlier) =>
-      Math.min(0.2 * earlier.get(all.title).ringsync, ...PEERS.map((name) => medians[name] ?? Infinity)),
+      Math.min(0.2 * earlier.get(all.title)?.ringsync, ...PEERS.map((name) => medians[name] ?? Infinity)),
   });
   const firstHeap = figure('heap after the first screen', 'B', 'firstHeap', {
     text: '≤ 0.25 × with all read',
-    limit: (_, earlier) => 0.25 * earlier.get(allHeap.title).ringsync,
+    limit: (_, earlier) => 0.25 * earlier.get(allHeap.title)?.ringsync,
   });
   const id = `first-screen-${place.toLowerCase()}`;
-  return [
-    { id, runs: runs(['ringsync', ...PEERS]), figures: [all, first] },
-    { id: `${id}-heap`, exact: true, runs: runs(['ringsync']), figures: [allHeap, firstHeap] },
-  ];
+  return [{ id, section: 'opening', samples: 3, runs, figures: [all, first, allHeap, firstHeap] }];
 }
 
 export const OPENING = [...benchmarksIn('Node', 'opening.inNode'), ...benchmarksIn('Chromium', 'opening.inBrowser')];

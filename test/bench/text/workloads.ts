@@ -1,6 +1,7 @@
 /** Text workloads. Times are the CPU time of the whole process, and each ends with reading the text and checking it. */
 
 import { isConcurrent, readTrace, replayConcurrent, seededTrace } from '../../unit/text/traces.ts';
+import { cpuMs } from '../cpu.ts';
 import { database, loro, ringsync, yjs } from './systems.ts';
 
 const systems = { ringsync, database, yjs, loro };
@@ -10,17 +11,15 @@ function check(replica, { endContent }) {
   if (replica.read() !== endContent) throw new Error("The text differs from the trace's endContent.");
 }
 
-async function cpuMs(work) {
+/** What came before leaves no garbage for it. */
+function cleanCpuMs(work) {
   globalThis.gc();
-  const start = process.cpuUsage();
-  await work();
-  const { user, system } = process.cpuUsage(start);
-  return (user + system) / 1000;
+  return cpuMs(work);
 }
 
 export async function replay(context) {
   const [trace, open] = [traceOf(context), await systems[context.via ?? context.name]()];
-  return cpuMs(async () => {
+  return cleanCpuMs(async () => {
     if (isConcurrent(trace)) {
       for (const replica of replayConcurrent(trace, open)) check(replica, trace);
       return;
@@ -37,12 +36,12 @@ export async function exchange(context) {
   const author = open();
   const updates = trace.txns.map(({ patches }) => author.edit(patches));
   const saved = author.save();
-  const apply = await cpuMs(() => {
+  const apply = await cleanCpuMs(() => {
     const reader = open();
     for (const update of updates) reader.apply(update);
     check(reader, trace);
   });
-  const load = await cpuMs(() => {
+  const load = await cleanCpuMs(() => {
     const reader = open();
     reader.load(saved);
     check(reader, trace);

@@ -41,13 +41,13 @@ export async function inChromium(name, work) {
   const browser = await chromium.launchPersistentContext(folder, launchOptions());
   try {
     const page = await browser.newPage();
-    const load = async () => {
+    const load = async (restMs = 500) => {
       await page.goto(`http://127.0.0.1:${server.address().port}`);
       await page.waitForFunction(() => window.system);
-      // Lets the browser finish starting, off the clock.
-      await page.waitForTimeout(1500);
+      // Lets the browser finish starting or loading, off the clock.
+      await page.waitForTimeout(restMs);
     };
-    await load();
+    await load(1500);
     return await work(page, load);
   } finally {
     await browser.close();

@@ -45,15 +45,19 @@ export async function deltaBytes(context) {
 
 /** For the peers: the state that their server would send a new client. */
 export async function stateBytes(context) {
-  const { name, system, size, deleted } = context;
+  const { name, system, size } = context;
   const client = await filled(context);
   const count = name === 'automerge' ? AUTOMERGE_UPDATES : size * 10;
+  const download = async (...expected) => {
+    const [state, reader] = [client.download(), await system.open()];
+    reader.load(state);
+    verify(reader.entries(), ...expected);
+    return state.length;
+  };
   update(client, size, 0, count);
-  if (deleted) client.batch(() => Array.from({ length: size }, (_, i) => client.remove(idOf(i))));
-  const [state, reader] = [client.download(), await system.open()];
-  reader.load(state);
-  verify(reader.entries(), ...(deleted ? [0] : [size, count]));
-  return state.length;
+  const updated = await download(size, count);
+  client.batch(() => Array.from({ length: size }, (_, i) => client.remove(idOf(i))));
+  return { updated, deleted: await download(0) };
 }
 
 /** The memory in use. Counts buffers and WebAssembly memory too. */

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { bundle, QUICK_START } from '../../support/package/bundle.ts';
+import { bundle, bundleByEsbuild, QUICK_START } from '../../support/package/bundle.ts';
 
 const root = join(import.meta.dirname, '..');
 
@@ -22,6 +22,25 @@ const WASM = {
 };
 
 export async function bundleBytes({ name }) {
-  if (WASM[name]) return gzipSync(readFileSync(join(root, 'node_modules', WASM[name])), { level: 9 }).length;
-  return (await bundle(SOURCES[name], root)).gzipBytes;
+  if (WASM[name]) {
+    const bytes = gzipSync(readFileSync(join(root, 'node_modules', WASM[name])), { level: 9 }).length;
+    return { vite: bytes, esbuild: bytes };
+  }
+  return byBoth(SOURCES[name]);
+}
+
+export async function textBytes() {
+  const source = QUICK_START.replace('done: t.flag()', 'body: t.text(), done: t.flag()');
+  const [without, withText] = [await byBoth(QUICK_START), await byBoth(source)];
+  const { inputs } = await bundleByEsbuild(QUICK_START, root);
+  const unused = Object.entries(inputs).filter(([path]) => /crdt\/(text\/|types\/text)/.test(path));
+  return {
+    vite: withText.vite - without.vite,
+    esbuild: withText.esbuild - without.esbuild,
+    unused: unused.reduce((all, [, { bytesInOutput }]) => all + bytesInOutput, 0),
+  };
+}
+
+async function byBoth(source) {
+  return { vite: (await bundle(source, root)).gzipBytes, esbuild: (await bundleByEsbuild(source, root)).gzipBytes };
 }

@@ -1,5 +1,6 @@
 /** Workloads on local workerd. The clients run in Node, with their data in memory. */
 
+import { setTimeout as sleep } from 'node:timers/promises';
 import { countTraffic, readMeter } from '../../support/server/traffic.ts';
 import { ADMIN_TOKEN } from '../../support/workers/admin-token.ts';
 import { fill, idOf, quantile, targetOf, task, timed, update, verify } from '../data.ts';
@@ -26,26 +27,12 @@ async function pair(context, traffic = []) {
   fill(writer, context.size, 1000);
   for (let i = context.size - 1; i >= 0; i--)
     if (reader.prio(idOf(i)) === undefined) await arrival(reader, idOf(i), task(i).prio);
-  // Lets a server that saves later do so, off the clock.
-  await new Promise((resolve) => setTimeout(resolve, 3000));
   return [writer, reader];
 }
 
 // Updates 0 to 4 might set a value that is there already, which some systems do not send.
 const FIRST = 5;
-
-export async function burst(context) {
-  const { size } = context;
-  const [writer, reader] = await pair(context);
-  update(writer, size, 0, FIRST);
-  const end = FIRST + size / 2;
-  const ms = await timed(() => {
-    update(writer, size, FIRST, end);
-    return arrivals(reader, size, 0, end);
-  });
-  verify(reader.entries(), size, end);
-  return ms;
-}
+const SINGLES = 300;
 
 async function oneByOne(writer, reader, size, from, count) {
   const times = [];
@@ -58,13 +45,27 @@ async function oneByOne(writer, reader, size, from, count) {
         return arrived;
       }),
     );
-    await new Promise((resolve) => setTimeout(resolve, 5));
+    await sleep(5);
   }
   return times;
 }
 
-export async function latency(context) {
-  return quantile(await oneByOne(...(await pair(context)), context.size, FIRST, 300), 0.5);
+/** Single writes, and then a burst. TinyBase takes most of a minute for that, so it does a tenth. */
+export async function secondClient(context) {
+  const { name, size } = context;
+  const [writer, reader] = await pair(context);
+  // Lets a server that saves later do so, off the clock.
+  await sleep(2500);
+  update(writer, size, 0, FIRST);
+  const latency = quantile(await oneByOne(writer, reader, size, FIRST, SINGLES), 0.5);
+  const [start, share] = [FIRST + SINGLES, name === 'tinybase' ? 0.1 : 1];
+  const end = start + (share * size) / 2;
+  const ms = await timed(() => {
+    update(writer, size, start, end);
+    return arrivals(reader, size, start, end);
+  });
+  verify(reader.entries(), size, end);
+  return { latency, burst: ms / share };
 }
 
 /** The larger of the writer's upload and the reader's download. */
@@ -89,13 +90,19 @@ async function stored(context, updates = 0) {
 }
 
 export async function downloadBytes(context) {
-  const { size, deleted } = context;
+  const { size } = context;
   const writer = await stored(context, size * 10);
-  for (let i = 0; deleted && i < size; i++) writer.remove(idOf(i));
+  const download = async (...expected) => {
+    const traffic = countTraffic();
+    const reader = await connect(context, traffic);
+    verify(reader.entries(), ...expected);
+    await reader.close();
+    return traffic.down;
+  };
+  const updated = await download(size, size * 10);
+  for (let i = 0; i < size; i++) writer.remove(idOf(i));
   await writer.db.synced();
-  const traffic = countTraffic();
-  verify((await connect(context, traffic)).entries(), ...(deleted ? [0] : [size, size * 10]));
-  return traffic.down;
+  return { updated, deleted: await download(0) };
 }
 
 export async function syncedHeap(context) {
@@ -120,11 +127,16 @@ export async function catchUp(context) {
 
 /** One update at a time, each in a frame of its own: the dearest way to write. */
 export async function billing(context) {
-  const writer = await stored(context);
+  const { size, isGrouped } = context;
+  const nameOf = (i) => (isGrouped ? `board${i % 10}/${idOf(i)}` : idOf(i));
+  const writer = await connect(context);
+  for (let i = 0; i < size; i++) writer.put(nameOf(i), task(i));
+  await writer.db.synced();
   const { storedBytes } = await readMeter(context.url);
-  for (let i = 0; i < 200; i++) await writer.setPrio(idOf(targetOf(i, context.size)), i).synced;
+  for (let i = 0; i < 200; i++) await writer.setPrio(nameOf(targetOf(i, size)), i).synced;
   const { rowsWritten, rowsRead, frames } = await readMeter(context.url);
-  verify((await connect(context)).entries(), context.size, 200);
+  const entries = (await connect(context)).entries().map(([id, doc]) => [id.split('/').at(-1), doc]);
+  verify(entries, size, 200);
   return {
     rowsWritten: rowsWritten / 200,
     rowsRead: rowsRead / 200,
@@ -150,10 +162,45 @@ export async function visit(context) {
   return { ...(await readMeter(context.url)), requests: traffic.requests };
 }
 
-export async function balance(context) {
-  const { url, room, size, vnodes } = context;
+async function resize({ url, room }, vnodes) {
   const headers = { Authorization: `Bearer ${ADMIN_TOKEN}`, 'Content-Type': 'application/json' };
-  await fetch(`${url}/v1/${room}/admin/ring`, { method: 'POST', headers, body: JSON.stringify({ vnodes }) });
+  const ring = `${url}/v1/${room}/admin/ring`;
+  const isDone = async () => {
+    const status = await (await fetch(`${ring}?counts=false`, { headers })).json();
+    return status.state === 'stable' && status.vnodes.length === vnodes;
+  };
+  await fetch(ring, { method: 'POST', headers, body: JSON.stringify({ vnodes }) });
+  while (!(await isDone())) await sleep(50);
+}
+
+/** Two clients each keep two writes on their way, to 40 documents that they follow. */
+export async function resizing(context) {
+  await (await stored(context)).close();
+  const follow = Array.from({ length: 40 }, (_, i) => ({ group: `hot${i}` }));
+  const clients = [await connect({ ...context, follow }), await connect({ ...context, follow })];
+  const waits = [];
+  let isResizing = true;
+  const writing = [...clients, ...clients].map(async ({ db }, lane) => {
+    for (let turn = lane * 10; isResizing; turn++) {
+      const write = () => db.collection('tallies').upsert(`hot${turn % 40}`, (tally) => tally.count.increment()).synced;
+      waits.push(await timed(write));
+    }
+  });
+  const ms = await timed(async () => {
+    for (const vnodes of [16, 3]) await resize(context, vnodes);
+  });
+  isResizing = false;
+  await Promise.all(writing);
+  const reader = await connect(context);
+  const tallies = reader.db.collection('tallies').all();
+  verify(reader.entries(), context.size);
+  if (tallies.reduce((all, { count }) => all + count, 0) !== waits.length) throw new Error('A write was lost.');
+  return { ms, median: quantile(waits, 0.5), longest: quantile(waits, 1) };
+}
+
+export async function balance(context) {
+  const { url, size, vnodes } = context;
+  await resize(context, vnodes);
   const writer = await connect(context);
   await readMeter(url);
   fill(writer, size);
@@ -166,7 +213,7 @@ export async function balance(context) {
 
 /** Every client follows everything. Each of the writers adds to a counter of its own once a second. */
 export async function crowd(context) {
-  const [CLIENTS, WRITERS, SECONDS] = [500, 20, 60];
+  const [CLIENTS, WRITERS, SECONDS] = [context.size / 20, 20, 60];
   const clients = [];
   while (clients.length < CLIENTS)
     clients.push(...(await Promise.all(Array.from({ length: 20 }, () => connect(context)))));

@@ -1,5 +1,5 @@
 /**
- * `node test/bench/pipeline.ts`: the time and memory of pipelines on local workerd, as the table in docs/benchmarks.md.
+ * The time and memory of pipelines on local workerd.
  *
  * Local workerd runs the Worker and all vnodes in one isolate, so its heap is the whole run's. For memory, the run is
  * held still at even intervals with its replies in hand, and the heap is read through the inspector after a full
@@ -9,23 +9,29 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { cpus, loadavg, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unstable_startWorker } from 'wrangler';
 import WebSocket from 'ws';
-import { makeCards, parseRun, pipelinesOf, sorted, storeCards, votesByTag } from '../support/server/pipeline-runs.ts';
-import { ADMIN_TOKEN, workerConfig } from '../support/server/workerd.ts';
+import {
+  makeCards,
+  parseRun,
+  pipelinesOf,
+  sorted,
+  storeCards,
+  votesByTag,
+} from '../../support/server/pipeline-runs.ts';
+import { ADMIN_TOKEN, workerConfig } from '../../support/server/workerd.ts';
 
-const TIMED_RUNS = 5;
-const HEAP_SAMPLES = 20;
+const TIMED_RUNS = 3;
+const HEAP_SAMPLES = 10;
 
 const byTag = { label: 'Sum by tag', name: 'votesByTag', expected: votesByTag };
 const byId = { label: 'Sum by id', name: 'votesById', expected: (cards) => cards.map(({ id, votes }) => [id, votes]) };
 const ids = { label: 'List the ids', name: 'ids', expected: (cards) => cards.map(({ id }) => id) };
 const CASES = [
   { ...byTag, documents: 10_000 },
-  { ...byTag, documents: 30_000 },
   { ...byTag, documents: 100_000 },
   { ...byId, documents: 10_000 },
   { ...byId, documents: 100_000 },
@@ -99,34 +105,36 @@ async function measure(pipelines, inspector, { label, name, expected, documents,
   const { ms, subrequests } = runs.sort((a, b) => a.ms - b.ms)[TIMED_RUNS >> 1];
   const bytes = await peakBytes(pipelines, inspector, name, body, stepsPerRun);
   const keys = name === ids.name ? 0 : results.length;
-  const figures = [documents, keys, batchSize, ms, (ms * 1000) / documents, bytes / 1024, subrequests];
-  return `| ${[label, ...figures.map((figure) => Math.round(figure).toLocaleString('en-US'))].join(' | ')} |`;
+  return [label, documents, keys, batchSize, ms, (ms * 1000) / documents, bytes / 1024, subrequests];
 }
 
-process.env.MINIFLARE_WORKERD_V8_FLAGS = '--expose-gc';
-const folder = mkdtempSync(join(tmpdir(), 'ringsync-'));
-const config = join(folder, 'wrangler.json');
-writeFileSync(config, JSON.stringify(workerConfig(join(import.meta.dirname, '../support/workers/pipeline.ts'))));
-const local = { hostname: '127.0.0.1', port: 0 };
-const worker = await unstable_startWorker({
-  config,
-  dev: { server: local, inspector: local, persist: false, watch: false, logLevel: 'error' },
-});
-try {
-  const url = (await worker.url).origin;
-  const headers = { Authorization: `Bearer ${ADMIN_TOKEN}` };
-  const server = { url, request: (space, path, init) => fetch(`${url}/v1/${space}${path}`, { ...init, headers }) };
-  for (const size of new Set(CASES.map(({ documents }) => documents))) {
-    console.error(`Storing ${size} documents.`);
-    await storeCards(url, `cards-${size}`, makeCards(size));
+/** A row of the table for each case, up to `size` documents. */
+export async function cases({ size }) {
+  const chosen = CASES.filter(({ documents }) => documents <= size);
+  process.env.MINIFLARE_WORKERD_V8_FLAGS = '--expose-gc';
+  const folder = mkdtempSync(join(tmpdir(), 'ringsync-'));
+  const config = join(folder, 'wrangler.json');
+  writeFileSync(config, JSON.stringify(workerConfig(join(import.meta.dirname, '../../support/workers/pipeline.ts'))));
+  const local = { hostname: '127.0.0.1', port: 0 };
+  const worker = await unstable_startWorker({
+    config,
+    dev: { server: local, inspector: local, persist: false, watch: false, logLevel: 'error' },
+  });
+  try {
+    const url = (await worker.url).origin;
+    const headers = { Authorization: `Bearer ${ADMIN_TOKEN}` };
+    const server = { url, request: (space, path, init) => fetch(`${url}/v1/${space}${path}`, { ...init, headers }) };
+    for (const count of new Set(chosen.map(({ documents }) => documents))) {
+      await storeCards(url, `cards-${count}`, makeCards(count));
+    }
+    const inspector = await openInspector(await worker.inspectorUrl, url);
+    const rows = [];
+    for (const each of chosen)
+      rows.push(await measure(pipelinesOf(server, `cards-${each.documents}`), inspector, each));
+    inspector.close();
+    return rows;
+  } finally {
+    await worker.dispose();
+    rmSync(folder, { recursive: true, force: true });
   }
-  const inspector = await openInspector(await worker.inspectorUrl, url);
-  console.log(`${cpus().length} × ${cpus()[0].model}, load average ${loadavg()[0].toFixed(1)}\n`);
-  console.log('| Pipeline | Documents | Keys | Batch | Time, ms | µs a document | Peak heap, KB | Subrequests |');
-  console.log(`| --- |${' ---: |'.repeat(7)}`);
-  for (const each of CASES) console.log(await measure(pipelinesOf(server, `cards-${each.documents}`), inspector, each));
-  inspector.close();
-} finally {
-  await worker.dispose();
-  rmSync(folder, { recursive: true, force: true });
 }
