@@ -12,7 +12,7 @@ import type { Admission } from '../../server/vnode/vnode.ts';
 import type { Tab } from './device.ts';
 import { checkSent } from './secrecy.ts';
 import type { Vnode } from './vnode.ts';
-import type { World } from './world.ts';
+import type { Process, World } from './world.ts';
 
 const CLOSE_ABNORMAL = 1006;
 
@@ -56,12 +56,14 @@ export class Connection {
   isOpenAtServer = true;
   lastHeartbeat: number | undefined;
   readonly #world: World;
+  readonly #owner: Process;
   readonly #faultRate: number;
   readonly #up: Pipe;
   readonly #down: Pipe;
   readonly #listeners: Record<string, (event: unknown) => void> = {};
 
-  constructor(tab: Tab, name: string) {
+  /** `owner` holds the client's end: the tab itself, or its relay. */
+  constructor(tab: Tab, name: string, owner: Process = tab) {
     const { world } = tab;
     const { latencyMs, rates } = tab.device.run.scenario;
     let attachment: unknown = null;
@@ -69,15 +71,16 @@ export class Connection {
     this.name = name;
     this.openedAt = world.now;
     this.#world = world;
+    this.#owner = owner;
     this.#faultRate = rates.frameFault;
     this.#up = new Pipe(world, latencyMs);
     this.#down = new Pipe(world, latencyMs);
     const close = () => {
-      tab.onDeath.delete(close);
+      owner.onDeath.delete(close);
       if (this.isOpenAtClient) this.#up.carry(() => this.#endAtServer());
       this.isOpenAtClient = false;
     };
-    tab.onDeath.add(close);
+    owner.onDeath.add(close);
     this.client = {
       binaryType: '',
       bufferedAmount: 0,
@@ -136,18 +139,28 @@ export class Connection {
       this.#down.isBroken = true;
       world.after(world.random.span(1, 200), () => this.#endAtClient(CLOSE_ABNORMAL, ''));
     }
-    this.#up.carry(() => {
-      if (!this.isOpenAtServer) return;
-      if (data === HEARTBEAT) {
-        this.lastHeartbeat = world.now;
-        this.#down.carry(() => this.#emit('message', { data: HEARTBEAT_ANSWER }));
-        return;
-      }
-      const frame = data as Uint8Array;
-      if (!this.isOpenAtClient) world.count('frame from a closed socket', this.name);
-      world.noteFrame(`${this.name} ->`, frame, () => decodeRequests(frame, 2 ** 40));
-      this.peer.receive(this, frame);
-    });
+    this.#up.carry(() => this.isOpenAtServer && this.arrived(data));
+  }
+
+  protected arrived(data: string | Uint8Array): void {
+    const world = this.#world;
+    if (typeof data === 'string') {
+      if (data !== HEARTBEAT) world.fail(`${this.name} sent the text ${data}`);
+      this.lastHeartbeat = world.now;
+      this.carryDown(HEARTBEAT_ANSWER);
+      return;
+    }
+    if (!this.isOpenAtClient) world.count('frame from a closed socket', this.name);
+    world.noteFrame(`${this.name} ->`, data, () => decodeRequests(data, 2 ** 40));
+    this.peer.receive(this, data);
+  }
+
+  protected ended(): void {
+    this.peer?.disconnect(this);
+  }
+
+  protected carryDown(data: string | Uint8Array): void {
+    this.#down.carry(() => this.#emit('message', { data: typeof data === 'string' ? data : data.slice().buffer }));
   }
 
   #sendDown(frame: Uint8Array): void {
@@ -179,11 +192,11 @@ export class Connection {
   }
 
   #emit(type: string, event: unknown): void {
-    this.tab.run(() => this.isOpenAtClient && this.#listeners[type]?.(event));
+    this.#owner.run(() => this.isOpenAtClient && this.#listeners[type]?.(event));
   }
 
   #endAtClient(code: number, reason: string): void {
-    this.tab.run(() => {
+    this.#owner.run(() => {
       if (!this.isOpenAtClient) return;
       this.#listeners.close?.({ code, reason });
       this.isOpenAtClient = false;
@@ -193,6 +206,6 @@ export class Connection {
   #endAtServer(): void {
     if (!this.isOpenAtServer) return;
     this.isOpenAtServer = false;
-    this.peer?.disconnect(this);
+    this.ended();
   }
 }

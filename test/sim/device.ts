@@ -2,6 +2,7 @@
 
 import type { Database, Follow } from '../../sdk/api.ts';
 import type { Platform } from '../../sdk/base/platform.ts';
+import { RELAY } from '../../sdk/protocol/relay.ts';
 import type { Scope } from '../../sdk/protocol/scope.ts';
 import type { App } from './app.ts';
 import type { Cluster } from './cluster.ts';
@@ -9,6 +10,7 @@ import { Connection } from './connection.ts';
 import { DISK_FULL, Disk } from './disk.ts';
 import type { Feature } from './features/feature.ts';
 import type { Ledger } from './ledger.ts';
+import { RelayConnection } from './relay.ts';
 import { CODE, type Release } from './releases.ts';
 import type { Scenario } from './scenario.ts';
 import { SPACE } from './schema.ts';
@@ -157,7 +159,7 @@ export class Device {
   openTab(isOnline = true, scopes = this.#randomScopes()): Tab {
     const { world, app, features } = this.run;
     const tab = new Tab(this, `${this.name}${++this.#opened}`, scopes);
-    const indexIn = (url: string) => Number(url.split('/').at(-1));
+    const endOf = (url: string) => url.split('/').at(-1);
     this.#tabs.push(tab);
     world.count(
       this.tabs.length > 1 ? 'further tab' : 'first tab',
@@ -172,8 +174,8 @@ export class Device {
       ...(this.release === 2 && { version: this.version }),
       follow: scopes,
       storage: this.disk.storageFor(tab),
-      WebSocket: new Proxy(Object, { construct: (_, [url, protocols]) => this.#connect(tab, indexIn(url), protocols) }),
-      fetch: (url, { body }) => this.#fetch(tab, indexIn(url), body),
+      WebSocket: new Proxy(Object, { construct: (_, [url, protocols]) => this.#connect(tab, endOf(url), protocols) }),
+      fetch: (url, { body }) => this.#fetch(tab, Number(endOf(url)), body),
     };
     tab.opened = CODE[this.release].openOn(tab.platform, options).then((db) => {
       tab.db = db;
@@ -190,6 +192,11 @@ export class Device {
     return tab;
   }
 
+  track(connection: Connection): Connection {
+    this.#connections.push(connection);
+    return connection;
+  }
+
   #randomScopes(): Scope[] {
     const { random } = this.run.world;
     const scopes = random.chance(0.6) ? [{}] : Array.from({ length: random.int(0, 2) }, () => this.randomScope());
@@ -197,14 +204,15 @@ export class Device {
     return [...scopes, ...Array.from({ length: many }, (_, count) => ({ group: 'x'.repeat(480 + count) }))];
   }
 
-  #connect(tab: Tab, index: number, protocols: string[]) {
+  #connect(tab: Tab, target: string, protocols: string[]) {
     const { world, worker } = this.run;
-    const connection = new Connection(tab, `${tab.name}-v${index}`);
+    const connection = target === RELAY ? new RelayConnection(tab) : new Connection(tab, `${tab.name}-v${target}`);
     if (this.connections.some((other) => other.isOpenAtClient && other.tab !== tab))
       world.count('two leaders', tab.name);
-    this.#connections.push(connection);
+    this.track(connection);
     if (world.now < this.offlineUntil) connection.cut();
-    else worker.upgrade(connection, index, protocols, this.account);
+    else if (connection instanceof RelayConnection) connection.upgrade();
+    else worker.upgrade(connection, Number(target), protocols, this.account);
     return connection.client;
   }
 

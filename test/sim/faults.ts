@@ -59,8 +59,10 @@ const RULES: Record<string, Fault> = {
 };
 
 const RESIZES: Record<string, Fault> = {
-  'resize asked for': ({ world, cluster: { ring, isDeleted } }) =>
-    !ring.state.resize && !isDeleted && ring.command((calls) => calls.resize(SPACE, world.random.int(1, 4), false)),
+  'resize asked for': ({ world, scenario, cluster: { ring, isDeleted } }) =>
+    !ring.state.resize &&
+    !isDeleted &&
+    ring.command((calls) => calls.resize(SPACE, world.random.int(...scenario.widths), false)),
   'ring killed': ({ cluster: { ring } }) => !!ring.state.resize && ring.crash(),
 };
 

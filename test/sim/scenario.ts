@@ -18,6 +18,7 @@ export const FEATURE_SHARES = {
   text: 0.12,
   growth: 0.12,
   hooks: 0.12,
+  relay: 0.15,
 };
 
 /** In these, how much is stored decides what happens, and hidden documents take room like any other. */
@@ -51,7 +52,9 @@ export function scenarioOf(seed: number) {
   return {
     features,
     devices: random.int(2, 3),
-    vnodes: has('growth') ? random.int(1, 2) : random.int(1, 3),
+    vnodes: has('growth') ? random.int(1, 2) : has('relay') ? random.int(5, 6) : random.int(1, 3),
+    /** The least and the most that a resize asks for. */
+    widths: (has('relay') ? [4, 6] : [1, 4]) as [number, number],
     groups: Array.from(
       { length: random.int(1, isHeavy || has('crowd') ? 2 : 4) + (has('growth') && !isHeavy ? 2 : 0) },
       () => random.token(3),

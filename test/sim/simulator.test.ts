@@ -12,7 +12,9 @@ const FAULTS = `link cut, link half open, answer lost, frame delayed, reply dela
   profile copied, vnode wiped, vnode restored, space deleted, restored to a deleted space, response lost,
   visitor vanishes before its answer, deployed, crash while migrating, client upgraded, vnode full, quota spent,
   ring storage fails, claims change, user kicked, token fails, member fights back, schema deployed, app updated,
-  version retired, resize cancelled, courier killed, hook fails before its write, hook fails after its write`;
+  version retired, resize cancelled, courier killed, hook fails before its write, hook fails after its write,
+  relay dies, relay half open, relay refused, relay never answers, leg dies, leg half open, vnode hangs behind a relay,
+  leg silent from the start`;
 
 const PATHS = `ACCEPTED, REJECTED, OWN, DELTA, WHOLE, GONE, HIDDEN, AGAIN, COPIED, BEHIND, RING, EPOCH, STOPPED,
   PAGE with more to come, sweep, fence met, WELCOME with a reset, reset, close 4408, commit built again, compaction,
@@ -27,7 +29,7 @@ const FEATURES = `pack stored, folded document sent, write to a folded book, vis
   blind write accepted, blind write refused, write by version 1, write by version 2, write by version 3,
   write rejected: invalid_value, undo on a poll, redo on a poll, offline removal undone, unsaved removal undone,
   vote checked, typing beside another tab, typing refused, edit long enough to fold its text, order of a text checked,
-  growth by bytes, hook runs`;
+  growth by bytes, hook runs, leg opened`;
 
 const outcomes: Outcome[] = [];
 

@@ -54,11 +54,11 @@ export class Worker extends Process {
   }
 
   /** Undefined from release 1, which has no such route. */
-  pass(index: number, hello: Hello2, account: Account): Pass | undefined {
+  pass(index: number, hello: Hello2, account: Account, pulledBytes?: number): Pass | undefined {
     const { world, cluster, app } = this.#run;
     if (cluster.release === 1) return undefined;
     try {
-      const admission = { ...this.#admission(hello, account), protocol: 2, access: hello.access } as const;
+      const admission = { ...this.#admission(hello, account), protocol: 2, access: hello.access, pulledBytes } as const;
       // The real one asks the Ring only when its table is a minute old.
       if (cluster.isDeleted && world.random.chance(0.5)) this.table();
       const vnode = cluster.vnode(index);

@@ -29,7 +29,7 @@ const MAX_HELLO_LENGTH = 16 * 1024;
 const MAX_TEXT_LENGTH = 256 * 1024;
 /** Each takes up to three of the 1,000 subrequests that one invocation has on the free plan. */
 export const MAX_OPENS = 320;
-const HEARTBEAT_ANSWER_MS = 15_000;
+const SILENCE_MS = 15_000;
 /** A hidden tab sends its heartbeats a minute apart. */
 const IDLE_MS = 150_000;
 
@@ -52,7 +52,7 @@ export interface RelayHost {
 interface Leg extends Dial {
   readonly channel: number;
   socket?: RelaySocket;
-  /** Set while a heartbeat is unanswered. */
+  /** Set while the vnode owes a welcome, or the answer to a heartbeat. */
   cancelWait?: (() => void) | undefined;
 }
 
@@ -131,7 +131,10 @@ export class Relay {
     }
     const { socket, granted } = dialed;
     leg.socket = socket;
-    if (this.#has(leg)) this.#tell(['pass', leg.channel, granted]);
+    if (this.#has(leg)) {
+      this.#tell(['pass', leg.channel, granted]);
+      this.#awaitWord(leg);
+    }
     socket.listen(
       (data) => this.#passDown(leg, data),
       (code, reason) => this.#end(leg, code, reason),
@@ -141,10 +144,15 @@ export class Relay {
 
   #ping(leg: Leg | undefined): void {
     if (!leg?.socket) return;
-    leg.cancelWait ??= this.#host.after(HEARTBEAT_ANSWER_MS, () =>
+    this.#awaitWord(leg);
+    this.#passUp(leg, HEARTBEAT);
+  }
+
+  /** The client cannot tell one vnode's silence from a queue of the others' frames. */
+  #awaitWord(leg: Leg): void {
+    leg.cancelWait ??= this.#host.after(SILENCE_MS, () =>
       this.#end(leg, CLOSE_UNAVAILABLE, 'The vnode has gone silent.'),
     );
-    this.#passUp(leg, HEARTBEAT);
   }
 
   /** A frame for a channel that has closed crossed the news of that. */

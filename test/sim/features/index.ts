@@ -10,6 +10,7 @@ import { members } from './members.ts';
 import { migration } from './migration.ts';
 import { oldClients } from './old-clients.ts';
 import { outages } from './outages.ts';
+import { relay } from './relay.ts';
 import { secrets } from './secrets.ts';
 import { text } from './text.ts';
 import { undo } from './undo.ts';
@@ -30,4 +31,5 @@ export const FEATURES: Record<string, (run: Run, isTwin: boolean) => Feature> = 
   text,
   growth,
   hooks,
+  relay,
 };
