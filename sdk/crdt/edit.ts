@@ -40,8 +40,8 @@ export class Edit {
   conditions: readonly Condition[] = NONE;
   /** Set by a verb whose delta builds on its writer's earlier such deltas to the document, and is refused with them. */
   isChained = false;
-  /** Set while it takes a write back: the counters that earlier undos have put back, and the stamp at which they did. */
-  restored: Map<string, number> | undefined;
+  /** Set while it takes back what this replica has sent, or will: an ordinary write, or an undo or redo. */
+  undoes: 'write' | 'undo' | undefined;
   readonly #view: Doc;
   /** Made when somebody first looks at the effect. Many writes never do. */
   #workspace: Workspace | undefined;

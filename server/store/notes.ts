@@ -13,6 +13,31 @@ export interface Removals {
 /** The undo, stamped `at`, of what `author` added to a counter at the stamp `undone`. */
 export type TakeBack = readonly [path: string, author: string, undone: number, at: number, amount: number];
 
+/** An amount that one replica has removed from a counter or taken back, and may have put back since. */
+export interface Parcel {
+  /** The digest of the counter's path. */
+  readonly key: string;
+  readonly replica: string;
+  readonly amount: number;
+  /** The replica's own additions after the first stamp, and up to the second, are part of the amount. */
+  readonly own?: readonly [after: number, upTo: number] | undefined;
+  /** The amount is the device's word, so which additions it has is not known. */
+  readonly isGuess?: true | undefined;
+  /** The batch that has taken it out of the counter. Undefined while it is back in the replica's tally. */
+  readonly heldBy?: number | undefined;
+  /** The stamp at which it was last put back. */
+  readonly at?: number | undefined;
+  /** The batches that have put it back, and have not been undone. */
+  readonly by: readonly number[];
+}
+
+export interface Parcels {
+  /** The most recently moved come last. */
+  readonly recent: readonly Parcel[];
+  /** A replica's batches up to this stamp may have parcels that are not in `recent`. */
+  readonly forgotten: readonly (readonly [replica: string, stamp: number])[];
+}
+
 export interface Notes {
   /** How many packs the document has. They are numbered from 1, and a pack's number is its generation. */
   readonly packs?: number;
@@ -33,8 +58,9 @@ export interface Notes {
   readonly sealed?: number;
   /** The last stamp of the server's own replica in such a life. */
   readonly serverStamp?: number;
-  /** What undos have put back, so that two devices that undo one removal restore it once. */
-  readonly restored?: string | undefined;
+  /** The undo that has brought the document back, so that two devices that undo one delete restore it once. */
+  readonly revival?: readonly [replica: string, stamp: number] | undefined;
+  readonly parcels?: Parcels | undefined;
   readonly takenBack?: readonly TakeBack[] | undefined;
   /** The user who deleted this parent. */
   readonly deleter?: string | undefined;

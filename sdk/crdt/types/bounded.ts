@@ -132,7 +132,7 @@ export function bounded(): BoundedField {
       const difference = total(before, path) - total(after, path);
       if (difference) shift(this.draft(edit, path), difference);
       // As for a counter, this has the vnode put back what was removed only once.
-      if (difference > 0 && edit.restored && removes(before, after, path)) this.draft(edit, path).increment(0);
+      if (difference > 0 && edit.undoes && removes(before, after, path)) this.draft(edit, path).increment(0);
     },
   };
 }

@@ -6,7 +6,7 @@
  */
 
 import { counterAt } from '../apply.ts';
-import { at, type Entries, type Entry, find, has, isFolded, NO_TALLY } from '../document.ts';
+import { at, type Entries, type Entry, find, has, isFolded } from '../document.ts';
 import type { Edit } from '../edit.ts';
 import { BaseDraft, breaks, expect, type Field } from '../field.ts';
 import { COUNTER, failAt } from '../path.ts';
@@ -55,47 +55,22 @@ export function removes(before: Entries, after: Entries, path: string): boolean 
   return at(before, path, true).some(isCut);
 }
 
-/** The total of the author's tally up to which nothing counts, once its state `then` is removed. */
-function ownTotalAt(then: Entry | undefined, now: Entry): number {
-  const { stamp, total } = now.cleared ?? NO_TALLY;
-  return then && then.dot.stamp > stamp ? (then.value as number) : total;
-}
-
 /**
- * Takes a change back. An addition of 0, which every release accepts, tells the vnode what the amount is for. Before
- * it: this takes back the author's own addition, unless a reset has already. After it: this puts back what was
- * removed, unless another undo has already.
+ * Asks the vnode to reverse what a change did there, which may be less than it did here. An addition of 0, which every
+ * release accepts, says what the amount beside it is for. Before it: this takes back the author's own addition. After
+ * it: this reverses a removal, or an undo.
  */
-function addBack(draft: CounterDraft, amount: number, edit: Edit, path: string, before: Entries, after: Entries): void {
-  const { author, confirmed, restored } = edit;
+function reverse(draft: CounterDraft, amount: number, edit: Edit, path: string, before: Entries, after: Entries): void {
+  const { author, confirmed } = edit;
   const [then, now] = [after, edit.entries].map((entries) => find(entries, path, author.replica));
   const isRemoval = removes(before, after, path);
-  // To repeat a reset is to reset: a subtraction would go below zero beside another removal.
-  const isReset = !has(before, path) && draft.value === -amount;
-  if (!restored) {
-    if (isReset) draft.reset();
-    else if (has(before, path)) draft.increment(amount);
-    else {
-      // What this device has added since then stays.
-      const kept = now ? (now.value as number) - ownTotalAt(then, now) : 0;
-      edit.clearTallies(path.slice(0, -COUNTER.length), at(after, path));
-      if (kept) draft.increment(kept);
-    }
-  } else if (then && amountOf(then) && !isRemoval) {
-    const since = Math.max(then.dot.stamp, restored.get(path) ?? 0);
-    // A tally that the vnode has folded away still counts.
-    const isHidden = isFolded(confirmed) && !counterAt(confirmed, path, author.replica);
-    if (now?.cleared ? now.cleared.stamp >= since : !isHidden) return;
-    if (isReset && restored.get(path) === then.dot.stamp) draft.reset();
-    else {
-      draft.increment(0);
-      draft.increment(amount);
-    }
-  } else {
-    restored.set(path, author.stamp);
-    draft.increment(amount);
-    if (isRemoval) draft.increment(0);
-  }
+  const added = edit.undoes === 'undo' ? 0 : isRemoval ? amountOf(then) : -amount;
+  // Somebody has removed the tally since, unless the vnode has only folded it away.
+  const isGone = amountOf(then) && !amountOf(now) && now?.cleared?.stamp !== then?.cleared?.stamp;
+  const isHidden = isFolded(confirmed) && !counterAt(confirmed, path, author.replica);
+  if (isGone && !isHidden && !isRemoval && (added || amount < 0)) return;
+  for (const part of added ? [0, -added] : []) draft.increment(part);
+  for (const part of amount + added ? [amount + added, 0] : []) draft.increment(part);
 }
 
 export function counter(options: { readonly growOnly: true }): CounterField<Omit<CounterDraft, 'decrement' | 'reset'>>;
@@ -121,8 +96,10 @@ export function counter({ growOnly = false } = {}): CounterField {
       const difference = sum(before, path) - sum(after, path);
       if (!difference) return;
       const draft = this.draft(edit, path);
-      if (growOnly && !edit.restored) draft.increment(difference);
-      else addBack(draft, difference, edit, path + COUNTER, before, after);
+      if (edit.undoes) reverse(draft, difference, edit, path + COUNTER, before, after);
+      // To repeat a removal is to remove: a subtraction would go below zero beside another one.
+      else if (growOnly || has(before, path)) draft.increment(difference);
+      else edit.clearTallies(path, at(after, path + COUNTER));
     },
   };
 }

@@ -36,14 +36,15 @@ function isBuiltOn([done, undo]: Pair, leaving: ReadonlySet<PendingWrite>): bool
   });
 }
 
-/** The batches that cancel out, if `unsaved` are committed now. */
+/** The batches that cancel out, if `unsaved` are committed now. Each of `unsaved` is told whether it does. */
 export function cancelled(state: State, unsaved: readonly PendingBatch[]): Set<PendingBatch> {
   const taken = new Set<PendingBatch>();
   let pairs: Pair[] = [];
-  for (const undo of unsaved) {
+  // From the end, so that no batch which stays takes back one that leaves.
+  for (const undo of unsaved.toReversed()) {
     const done = undo.cancels;
     // Cursors that others hold, and later edits, hang on what a link of a chain wrote.
-    if (!done || done.after || taken.has(done) || done.writes[0]?.stage === DROPPED) continue;
+    if (!done || done.after || taken.has(undo) || done.writes[0]?.stage === DROPPED) continue;
     if (done.isSaved && done.unsentAt !== state.welcomes) continue;
     taken.add(done).add(undo);
     pairs.push([done, undo]);
@@ -54,5 +55,7 @@ export function cancelled(state: State, unsaved: readonly PendingBatch[]): Set<P
     count = pairs.length;
     pairs = pairs.filter((pair) => !isBuiltOn(pair, leaving));
   }
-  return new Set(pairs.flat());
+  const gone = new Set(pairs.flat());
+  for (const batch of unsaved) batch.isCancelled = gone.has(batch);
+  return gone;
 }

@@ -17,6 +17,8 @@ export interface PendingBatch extends Batch {
   unsentAt: number;
   /** Until it is saved: the batch that it takes back. */
   cancels: PendingBatch | undefined;
+  /** Known once its commit has begun. */
+  isCancelled?: boolean;
   error: unknown;
   progressed: (() => void) | undefined;
 }

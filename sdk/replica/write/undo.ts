@@ -6,10 +6,9 @@ import type { Edit } from '../../crdt/edit.ts';
 import { isUntouched, revert } from '../../crdt/field.ts';
 import { createDocument, deleteDocument } from '../../schema/documents.ts';
 import { collectionOf, type Schema } from '../../schema/schema.ts';
-import { keyOf } from '../log/refusals.ts';
-import { applyPending, DROPPED } from '../log/table.ts';
+import { applyPending } from '../log/table.ts';
 import type { Transaction } from './transaction.ts';
-import type { Made, Open, Span, Writer } from './writer.ts';
+import type { Made, Open, Undone, Writer } from './writer.ts';
 
 const DEPTH = 100;
 const JOIN_MS = 1000;
@@ -53,8 +52,6 @@ export class UndoHistory {
   cause: Step | null | undefined;
   readonly #schema: Schema;
   readonly #now: () => number;
-  /** By document. See `Edit.restored`. */
-  readonly #restored = new Map<string, Map<string, number>>();
   /** While a step is being taken back, where the transaction that does so belongs. */
   #target: Step[] | undefined;
 
@@ -121,26 +118,32 @@ export class UndoHistory {
   #takeBack(writer: Writer, open: Open, { transaction, made }: Part): void {
     if (transaction.error) return;
     const batches = new Map(transaction.batches?.flatMap((batch) => batch.writes.map((write) => [write, batch])));
-    for (const { write, before, takesBack } of made.toReversed()) {
-      // An undo that cancelled its write was never applied. What happened is that write, in reverse.
-      const isCancelled = write.stage === DROPPED;
-      const span: Span | undefined = isCancelled
-        ? takesBack && { before: takesBack.after, after: takesBack.before }
-        : { before, after: applyPending(before, write) };
-      if (!span) continue;
+    for (const item of made.toReversed()) {
+      let undone: Undone = { made: item, batch: batches.get(item.write) };
+      // A redo that cancelled its undo has left the write before those two in place.
+      while (undone.batch?.isCancelled && undone.made.takesBack?.made.takesBack) {
+        undone = undone.made.takesBack.made.takesBack;
+      }
+      // An undo that cancelled its write was never applied. To take it back is to make that write again.
+      const isCancelled = undone.batch?.isCancelled;
+      const source = isCancelled ? undone.made.takesBack?.made : undone.made;
+      if (!source) continue;
+      const { write, before } = source;
+      const after = applyPending(before, write);
       const { length } = open.made;
-      const restored = this.#restored.get(keyOf(write)) ?? new Map();
       writer.write(write.slot.table, write.id, (edit, view) => {
-        if (!isCancelled) edit.restored = restored;
-        this.#revert(write.collection, span, edit, view);
+        if (isCancelled) return this.#revert(write.collection, after, before, edit, view);
+        if (write.replica === edit.author.replica) edit.undoes = source.isReversal ? 'undo' : 'write';
+        this.#revert(write.collection, before, after, edit, view);
       });
-      if (restored.size > 0) this.#restored.set(keyOf(write), restored);
       const undo = open.made[length];
-      if (undo) undo.takesBack = { ...span, batch: batches.get(write) };
+      if (!undo) continue;
+      undo.takesBack = undone;
+      undo.isReversal = !isCancelled && write.replica === undo.write.replica;
     }
   }
 
-  #revert(collection: string, { before, after }: Span, edit: Edit, view: Doc): void {
+  #revert(collection: string, before: Doc, after: Doc, edit: Edit, view: Doc): void {
     const { root } = collectionOf(this.#schema, collection);
     // Somebody else has deleted it since, or made it anew.
     if (exists(view) !== exists(after)) return;

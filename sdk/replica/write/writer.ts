@@ -13,18 +13,20 @@ import { type PendingBatch, pendingBatch, pendingWrite, rollBack } from '../log/
 import { type PendingWrite, type Slot, SUSPECT, type Table, UNSAVED } from '../log/table.ts';
 import { Transaction } from './transaction.ts';
 
-export interface Span {
-  readonly before: Doc;
-  readonly after: Doc;
-}
-
 /** A write, and the view that it was made on. */
 export interface Made {
   readonly write: PendingWrite;
   readonly before: Doc;
   readonly isChained: boolean;
-  /** For an undo: the change that it takes back, and the batch that made it. */
-  takesBack?: Span & { readonly batch: PendingBatch | undefined };
+  /** For an undo: the write that it takes back, and that one's batch. */
+  takesBack?: Undone;
+  /** It leaves its counters to the vnode. See `Edit.undoes`. */
+  isReversal?: boolean;
+}
+
+export interface Undone {
+  readonly made: Made;
+  readonly batch: PendingBatch | undefined;
 }
 
 export type Changer = (edit: Edit, view: Doc) => void;

@@ -1,7 +1,7 @@
 /** Fits a delta to a document that has packs: puts back the writers that it names, and takes out what it names in vain. */
 
 import { fail } from '../../../sdk/base/errors.ts';
-import { CLEAR, type Delta, PUT } from '../../../sdk/crdt/apply.ts';
+import { ADD, CLEAR, type Delta, PUT } from '../../../sdk/crdt/apply.ts';
 import { ACCUMULATOR, type Dot, exists, find, stampOf, WITNESS } from '../../../sdk/crdt/document.ts';
 import { EXISTS } from '../../../sdk/crdt/path.ts';
 import { type Archive, EXISTENCE, type Folded, type Past } from './archive.ts';
@@ -13,6 +13,8 @@ export interface Translation {
   readonly delta: Delta;
   /** Undefined where the delta can be applied to the document as it is. */
   readonly expansion: Expansion | undefined;
+  /** For a removal or an undo: its author's last stamp in a life of the document that has ended. */
+  readonly sealedAt?: number | undefined;
 }
 
 const isAccumulator = ({ replica }: Dot): boolean => replica[0] === ACCUMULATOR;
@@ -53,9 +55,9 @@ export function translate(archive: Archive, state: Folded, delta: Delta, former:
   if (exists(doc) && notes.sealed === undefined && observed.some(isUnknown)) {
     fail('conflict', 'The document has been restored since, so the vnode cannot tell what this clears. Do it again.');
   }
-  // A writer who is in the document may have shares from before it came back, which only a removal can reach.
+  // A writer who is in the document may have shares from before it came back, which only a removal or an undo reaches.
   const reachesShares =
-    delta.ops.some((op) => op.kind === CLEAR) ||
+    delta.ops.some((op) => op.kind === CLEAR || (op.kind === ADD && !op.value)) ||
     (removesExistence(delta) && !!find(doc.entries, EXISTS, notes.accumulator ?? ''));
   const named = [delta.replica, ...former, ...[...delta.seen, ...observed].map(({ replica }) => replica)];
   const wanted = named.filter(
@@ -72,5 +74,6 @@ export function translate(archive: Archive, state: Folded, delta: Delta, former:
   return {
     delta: without(delta, isVain),
     expansion: isPlain ? undefined : new Expansion(archive, state, pasts, cleared),
+    sealedAt: pasts.get(delta.replica)?.sealedAt,
   };
 }

@@ -19,6 +19,7 @@ import { foldWriters, seal, spillReceipts } from '../fold/fold.ts';
 import { translate } from '../fold/translate.ts';
 import { type Case, deletes, discreetly, judge } from './judge.ts';
 import { asSeenByDelete, overruling, withoutStaleGrants, withRemovals } from './membership.ts';
+import { Depot } from './parcels.ts';
 import { standingTakeBacks, withTakeBacksSeen } from './take-backs.ts';
 import { trimUndo } from './undo.ts';
 
@@ -145,9 +146,15 @@ export function revise(
   const { expansion } = translated;
   const base = expansion?.doc ?? state.doc;
   let delta = former ? refit(base, translated.delta, former) : translated.delta;
-  // What is trimmed from an undo depends on what the document holds.
-  const undo =
-    origin && !isHidden ? trimUndo(root, base, delta, origin.batch, state.notes.restored, setting.token) : undefined;
+  if (startsAfresh)
+    state = { ...state, notes: { ...state.notes, parcels: Depot.afresh(state.notes.parcels, sent, origin?.batch) } };
+  // Parcels, and what is trimmed from an undo, depend on what the document holds.
+  const batch = isHidden ? undefined : origin?.batch;
+  const depot =
+    batch && (batch.undoes || delta.ops.some((op) => op.kind === CLEAR))
+      ? new Depot(state.notes.parcels, base, delta, batch, translated.sealedAt)
+      : undefined;
+  const undo = depot && batch?.undoes && trimUndo(root, base, delta, state.notes, depot, setting.token);
   delta = withTakeBacksSeen(base, undo?.delta ?? delta, state.notes.takenBack);
   if (members && (!creates || origin?.batch.undoes) && sent.replica !== SERVER_REPLICA) {
     delta = withoutStaleGrants(members, before, state.notes.removals, delta, origin?.connectedAt);
@@ -156,6 +163,7 @@ export function revise(
 
   const trial = { actor, address, delta, before, role, parent, revives, isHidden };
   let doc = judge(policy, trial, base);
+  depot?.collect(state.doc, delta, doc);
   // Deleting a parent removes every member, so no concurrent write keeps it alive.
   if (!exists(doc) || (members && deletes(delta))) doc = tombstone(doc);
   const contracted = expansion?.contract(doc);
@@ -178,9 +186,11 @@ export function revise(
     bytes = encodeDoc(state.doc).length;
     discreetly(isHidden, () => checkStoredSize(before, state.doc, bytes));
   }
-  const restored = exists(doc) ? (undo?.note ?? state.notes.restored) : undefined;
-  if (restored !== state.notes.restored) state = { ...state, notes: { ...state.notes, restored } };
-  const takenBack = standingTakeBacks(state.doc, state.notes.takenBack, undo?.takeBacks);
+  const revival = exists(doc) ? (undo?.revival ?? state.notes.revival) : undefined;
+  if (revival !== state.notes.revival) state = { ...state, notes: { ...state.notes, revival } };
+  const parcels = depot?.changed();
+  if (parcels) state = { ...state, notes: { ...state.notes, parcels } };
+  const takenBack = standingTakeBacks(state.doc, state.notes.takenBack, depot?.takeBacks);
   if (takenBack !== state.notes.takenBack) state = { ...state, notes: { ...state.notes, takenBack } };
   if (origin?.isBack)
     state = { ...state, notes: { ...state.notes, receiptsBack: (state.notes.receiptsBack ?? 0) + 1 } };

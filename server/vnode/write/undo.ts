@@ -4,7 +4,7 @@
  */
 
 import { RingsyncError } from '../../../sdk/base/errors.ts';
-import { ADD, CLEAR, counterAt, type Delta, type Op, PUT } from '../../../sdk/crdt/apply.ts';
+import { ADD, CLEAR, type Delta, type Op, PUT } from '../../../sdk/crdt/apply.ts';
 import {
   at,
   type Doc,
@@ -20,107 +20,49 @@ import {
 import { type Author, Edit } from '../../../sdk/crdt/edit.ts';
 import { type Field, revert } from '../../../sdk/crdt/field.ts';
 import { COUNTER, EXISTS } from '../../../sdk/crdt/path.ts';
-import { amountOf } from '../../../sdk/crdt/types/counter.ts';
 import { PRESENT } from '../../../sdk/crdt/types/list.ts';
-import type { Batch } from '../../../sdk/protocol/batch.ts';
-import type { TakeBack } from '../../store/notes.ts';
+import type { Notes } from '../../store/notes.ts';
+import type { Depot } from './parcels.ts';
 
 export interface Trimmed {
   /** The very same object if there was nothing to trim. With no operations, there is nothing left to do. */
   readonly delta: Delta;
-  /** If set, to be stored with the accepted batch, and given to the next undo of this document. */
-  readonly note: string | undefined;
-  readonly takeBacks?: readonly TakeBack[];
+  /** It has brought the document back. */
+  readonly revival?: Notes['revival'];
 }
 
-/** What an undo has put back. A counter's tally cannot tell that from new additions. */
-type Restoration = readonly [path: string, replica: string, stamp: number, amount: number];
+const unseenBy =
+  (delta: Delta) =>
+  ({ dot: { replica, stamp } }: Entry): boolean =>
+    replica !== delta.replica && replica !== WITNESS && stamp > stampOf(delta.seen, replica);
 
-const MAX_NOTE_LENGTH = 64 * 1024;
+const isZero = (op: Op | undefined, path: string): boolean => op?.kind === ADD && op.path === path && !op.value;
 
-class Trim {
-  readonly restorations: Restoration[] = [];
-  readonly takeBacks: TakeBack[] = [];
-  /** Those that nothing has removed again. */
-  readonly standing: readonly Restoration[];
-  readonly #doc: Doc;
-  readonly #delta: Delta;
-  readonly #undone: number;
-  /** The undo of a delete, of a document that is back already. */
-  readonly #isLate: boolean;
-
-  constructor(doc: Doc, delta: Delta, undone: number, noted: readonly Restoration[]) {
-    this.#doc = doc;
-    this.#delta = delta;
-    this.#undone = undone;
-    this.#isLate = exists(doc) && delta.ops[0]?.path === EXISTS;
-    this.standing = noted.filter(([path, replica, stamp]) => {
-      const item = find(doc.entries, path, replica);
-      return !!item && (item.cleared ? item.cleared.stamp < stamp : item.dot.stamp === stamp);
-    });
+function trimOps(doc: Doc, delta: Delta, depot: Depot): Op[] {
+  const { entries } = doc;
+  const { ops, replica } = delta;
+  const isUnseen = unseenBy(delta);
+  const kept: Op[] = [];
+  for (let index = 0; index < ops.length; index++) {
+    const op = ops[index] as Op;
+    const next = ops[index + 1];
+    if (op.kind === PUT) {
+      // A value that somebody else has written meanwhile shows, in place of the one from before.
+      const [theirs] = at(entries, op.path).filter(isUnseen).sort(latestFirst);
+      kept.push(!theirs || theirs.value === op.value ? op : { ...op, value: theirs.value });
+    } else if (op.kind === CLEAR) {
+      // Their change to a list item needs the item. Elsewhere, an unseen change survives a removal by itself.
+      if (!find(entries, op.path + PRESENT, replica) || !under(entries, op.path).some(isUnseen)) kept.push(op);
+    } else if (next?.kind === ADD && isZero(op, next.path) !== isZero(next, op.path)) {
+      // `reverse` in the counter's file says what an addition of 0 before or after another means.
+      const path = op.path + COUNTER;
+      const value = op.value ? depot.reverse(path, op.value) : depot.takeBack(path, next.value);
+      if (value === op.value + next.value) kept.push(op, next);
+      else if (value) kept.push({ ...op, value });
+      index++;
+    } else kept.push(op);
   }
-
-  readonly isUnseen = ({ dot: { replica, stamp } }: Entry): boolean =>
-    replica !== this.#delta.replica && replica !== WITNESS && stamp > stampOf(this.#delta.seen, replica);
-
-  ops(): readonly Op[] {
-    const { ops, replica, stamp } = this.#delta;
-    if (ops[0]?.path === EXISTS) {
-      if (this.#byOthers(EXISTS).length > 0) return NONE;
-      this.restorations.push([EXISTS, replica, stamp, 0]);
-    } else if (!exists(this.#doc)) return NONE;
-    return ops.flatMap((op, index) => {
-      if (op.kind === PUT) return this.#put(op);
-      if (op.kind === CLEAR) return this.#removesTheirItem(op.path) ? [] : op;
-      // `addBack` in the counter's file says what an addition of 0 before or after another means.
-      const [previous, next] = [ops[index - 1], ops[index + 1]].map((other) =>
-        other?.kind === ADD && other.path === op.path ? other.value : undefined,
-      );
-      if (op.value ? previous === 0 : next) {
-        const since = this.#countsSince(op.path + COUNTER);
-        if (!since) return [];
-        if (op.value) this.takeBacks.push([op.path + COUNTER, replica, since, stamp, op.value]);
-        return op;
-      }
-      if (!op.value || next !== 0) return op;
-      const value = this.#missing(op.path + COUNTER, op.value);
-      if (value) this.restorations.push([op.path + COUNTER, replica, stamp, value]);
-      return value === op.value ? op : { ...op, value };
-    });
-  }
-
-  /** A value that somebody else has written meanwhile shows, in place of the one from before. */
-  #put(op: Op & { kind: typeof PUT }): Op {
-    const [theirs] = at(this.#doc.entries, op.path).filter(this.isUnseen).sort(latestFirst);
-    return !theirs || theirs.value === op.value ? op : { ...op, value: theirs.value };
-  }
-
-  /** Elsewhere, an unseen change survives a removal by itself. */
-  #removesTheirItem(path: string): boolean {
-    const { entries } = this.#doc;
-    return !!find(entries, path + PRESENT, this.#delta.replica) && under(entries, path).some(this.isUnseen);
-  }
-
-  /** The stamp since which the addition that is undone has counted: its own, or that of an undo which put it back. */
-  #countsSince(path: string): number | undefined {
-    const { replica } = this.#delta;
-    const cleared = counterAt(this.#doc, path, replica)?.cleared;
-    if (cleared && cleared.stamp < this.#undone) return this.#undone;
-    return this.standing.findLast(([where, by]) => where === path && by === replica)?.[2];
-  }
-
-  #byOthers(path: string): Restoration[] {
-    return this.standing.filter(([where, replica]) => where === path && replica !== this.#delta.replica);
-  }
-
-  /** How much of `amount` nobody else has put back. */
-  #missing(path: string, amount: number): number {
-    const sign = Math.sign(amount);
-    // A client of release 1 leaves no note, but its undo of the same delete shows as a tally that is as large.
-    if (this.#isLate && at(this.#doc.entries, path).some((item) => amountOf(item) * sign >= amount * sign)) return 0;
-    const back = this.#byOthers(path).reduce((all, [, , , part]) => all + Math.max(part * sign, 0), 0);
-    return Math.max(amount * sign - back, 0) * sign + 0;
-  }
+  return kept;
 }
 
 /** In place of deleting a document that others have written to, takes out only what the author knew of. */
@@ -141,27 +83,20 @@ export function trimUndo(
   root: Field,
   doc: Doc,
   delta: Delta,
-  { undoes }: Batch,
-  note: string | undefined,
+  { revival }: Notes,
+  depot: Depot,
   token: Author['token'],
 ): Trimmed {
-  if (!undoes) return { delta, note: undefined };
-  const trim = new Trim(doc, delta, undoes.stamp, JSON.parse(note ?? '[]') as Restoration[]);
-  if (delta.ops[0]?.path === '' && doc.entries.some(trim.isUnseen)) {
-    const known = doc.entries.filter((item) => !trim.isUnseen(item));
-    const own = withoutOwn(root, doc, { replica: delta.replica, stamp: delta.stamp, token }, known);
-    const takeBacks = own.ops.flatMap((op): TakeBack[] =>
-      op.kind === ADD && op.value ? [[op.path + COUNTER, delta.replica, undoes.stamp, delta.stamp, op.value]] : [],
-    );
-    return { delta: own, note: undefined, takeBacks };
+  const { replica, stamp, ops } = delta;
+  const isUnseen = unseenBy(delta);
+  if (ops[0]?.path === '' && doc.entries.some(isUnseen)) {
+    const known = doc.entries.filter((item) => !isUnseen(item));
+    return { delta: withoutOwn(root, doc, { replica, stamp, token }, known) };
   }
-  const kept = trim.ops();
-  const isSame = kept.length === delta.ops.length && kept.every((op, index) => op === delta.ops[index]);
-  const ops = kept.every((op) => op.kind === ADD && !op.value) ? NONE : kept;
-  const noted = trim.restorations.length > 0 ? JSON.stringify([...trim.standing, ...trim.restorations]) : undefined;
-  return {
-    delta: isSame ? delta : { ...delta, ops },
-    takeBacks: trim.takeBacks,
-    note: noted && noted.length > MAX_NOTE_LENGTH ? JSON.stringify(trim.restorations.slice(0, 1)) : noted,
-  };
+  const revives = ops[0]?.path === EXISTS;
+  const isBack = revival && revival[0] !== replica && find(doc.entries, EXISTS, revival[0])?.dot.stamp === revival[1];
+  if (revives ? isBack : !exists(doc)) return { delta: { ...delta, ops: NONE } };
+  const kept = trimOps(doc, delta, depot);
+  const isSame = kept.length === ops.length && kept.every((op, index) => op === ops[index]);
+  return { delta: isSame ? delta : { ...delta, ops: kept }, revival: revives ? [replica, stamp] : undefined };
 }

@@ -205,3 +205,53 @@ test('a vote is not taken from a document that was deleted and made anew under a
   pair.ann.db.undo();
   expect(await agreed(pair)).toMatchObject({ votes: 2 });
 });
+
+test('a vote that was undone beside a delete comes back by its redo, and not by the undo of the delete', async () => {
+  const pair = await annAndBob(server, START);
+  const { ann, bob, settle } = pair;
+  vote(ann);
+  await settle();
+  bob.db.pause();
+  remove(bob);
+  await ann.db.undo().synced;
+  ann.db.pause();
+  bob.db.resume();
+  await bob.db.synced();
+  await bob.db.undo().synced;
+  expect(bob.read().votes).toBe(5);
+  ann.db.redo();
+  expect((await agreed(pair)).votes).toBe(6);
+});
+
+test("the redo of an insert adds its votes to those of somebody else's upsert, and its undo takes only them", async () => {
+  const pair = await annAndBob(server, { votes: 1 });
+  const { ann, bob } = pair;
+  await ann.db.undo().synced;
+  ann.db.pause();
+  await bob.things.upsert('a', (thing) => thing.votes.increment()).synced;
+  ann.db.redo();
+  expect((await agreed(pair)).votes).toBe(2);
+  ann.db.undo();
+  expect((await agreed(pair)).votes).toBe(1);
+});
+
+test('two devices that undo different resets put back what each removed', async () => {
+  const pair = await annAndBob(server, START);
+  const { ann, bob, settle } = pair;
+  for (const step of [() => reset(ann), () => vote(bob), () => reset(bob), bob.db.undo, ann.db.undo]) {
+    step();
+    await settle();
+  }
+  expect((await agreed(pair)).votes).toBe(6);
+});
+
+test('an undo that is redone and undone offline still takes nothing from a counter that was reset', async () => {
+  const pair = await annAndBob(server, START);
+  const { ann, bob, settle } = pair;
+  vote(ann);
+  await settle();
+  ann.db.pause();
+  await reset(bob).synced;
+  for (const travel of ['undo', 'redo', 'undo']) await ann.db[travel]().saved;
+  expect((await agreed(pair)).votes).toBe(0);
+});

@@ -43,6 +43,8 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
   const inexact = new Set<string>();
   /** They wait to undo a slip, and do nothing here until then. */
   const hesitating = new Map<Device, Tab>();
+  /** How often each tab has redone. */
+  const redos = new Map<Tab, number>();
   const shown = (tab: Tab) => Object.assign({}, ...ids.map((id) => tab.db.collection('polls').get(id)?.votes));
   const hasVotes = ({ db }: Tab, id: string) => Object.values(db.collection('polls').get(id)?.votes ?? {}).includes(1);
   const mayAct = ({ device }: Tab) =>
@@ -99,7 +101,10 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
       for (const [name, each] of votes)
         each.isDisturbed ||= each.tab === tab && before[name] === 1 && !shown(tab)[name];
       world.count(waits ? 'offline removal undone' : 'unsaved removal undone', tab.name);
-      if (commit) tab.expect('saved of an undo', commit.saved, (error) => error || forget());
+      // A redo before the commit cancels the undo in its place, and the removal stands.
+      const redone = redos.get(tab);
+      if (commit)
+        tab.expect('saved of an undo', commit.saved, (error) => error || redos.get(tab) !== redone || forget());
     };
     hesitating.set(device, tab);
     if (waits) tab.after(Math.min(4 * scenario.diskMs, (device.offlineUntil - world.now) / 4), takeBack);
@@ -112,6 +117,7 @@ export function undo({ world, scenario, cluster, ledger, app }: Run): Feature {
     const commit = tab.db[way]();
     if (!commit) return;
     const after = shown(tab);
+    if (way === 'redo') redos.set(tab, (redos.get(tab) ?? 0) + 1);
     world.count(`${way} on a poll`, tab.name);
     for (const id of held) if (!tab.db.collection('polls').get(id)) removers.get(id).add(tab);
     for (const [name, each] of votes) {
