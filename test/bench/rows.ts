@@ -6,6 +6,7 @@
 
 import { OPENING } from './lazy/rows.ts';
 import { textBenchmarks } from './text/rows.ts';
+import { WIDE } from './wide/rows.ts';
 
 export const PEERS = ['yjs', 'tinybase', 'loro', 'automerge'];
 export const SYSTEMS = ['ringsync', ...PEERS, 'floor'];
@@ -310,6 +311,7 @@ export const allBenchmarks = (traces) => [
   ...COMPARED,
   ...ALSO_COMPARED,
   ...OPENING,
+  ...WIDE.map((benchmark) => ({ section: 'wide', samples: 3, ...benchmark })),
   ...textBenchmarks(traces).map((benchmark) => ({ section: 'text', samples: 3, ...benchmark })),
   ...within('alone', OTHERS),
   ...within('queries', QUERIES),

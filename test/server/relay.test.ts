@@ -12,7 +12,7 @@ import { ownerOf } from '../../sdk/protocol/ring.ts';
 import { MAX_OPENS, MAX_UNACKED_BYTES } from '../../server/worker/relay/relay.ts';
 import { manualPlatform } from '../support/client/manual-platform.ts';
 import { JWT_SECRET, schema } from '../support/schemas/guarded.ts';
-import { ringOf } from '../support/server/bare-socket.ts';
+import { bareSocket, ringOf } from '../support/server/bare-socket.ts';
 import { HOUR_MS, sign } from '../support/server/guarded.ts';
 import { operate } from '../support/server/operations.ts';
 import { ADMIN_TOKEN, startWorker } from '../support/server/workerd.ts';
@@ -152,6 +152,13 @@ test('a vnode that hangs holds up no other, and is left to a direct socket', asy
   expect(network.closeCodes()).toEqual([CLOSE_GO_DIRECT]);
   await space.hang();
   await retrying(() => db.status).toMatchObject({ connection: 'online', pending: 0 });
+});
+
+test("a direct upgrade that hangs at its vnode is answered by the Worker, and frees the browser's queue", async () => {
+  const space = await ringWith(1);
+  await space.hang(0);
+  const { closed } = await bareSocket({ ...space.at, token: ADMIN_TOKEN }, 'any');
+  expect(closed).toEqual({ code: handshake.CLOSE_UNAVAILABLE, reason: expect.stringContaining('in time') });
 });
 
 test('a relay waits for six vnodes at a time, and if all six hang the others get direct sockets', async () => {

@@ -9,7 +9,7 @@ import { heapOf } from './memory.ts';
 const connect = ({ system, url, room, follow }, traffic = {}) =>
   system.open({ url, room, follow, WebSocket: traffic.WebSocket, fetch: traffic.fetch });
 
-function arrival(client, id, prio) {
+export function arrival(client, id, prio) {
   return new Promise((resolve) => {
     const stop = client.watch(id, () => client.prio(id) === prio && queueMicrotask(() => resolve(stop())));
   });
@@ -162,7 +162,7 @@ export async function visit(context) {
   return { ...(await readMeter(context.url)), requests: traffic.requests };
 }
 
-async function resize({ url, room }, vnodes) {
+export async function resize({ url, room }, vnodes) {
   const headers = { Authorization: `Bearer ${ADMIN_TOKEN}`, 'Content-Type': 'application/json' };
   const ring = `${url}/v1/${room}/admin/ring`;
   const isDone = async () => {

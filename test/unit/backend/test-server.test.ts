@@ -45,6 +45,18 @@ test("rules get a device's claims, and the application's auth judges a token of 
   expect(devices.map((db) => db.collection('diaries').all().length)).toEqual([0, 1, 1]);
 });
 
+test('a ring wide enough for the relay syncs, through an eviction and a resize', async () => {
+  const server = await start({ vnodes: 16 });
+  const [ann, bob] = await Promise.all(['ann', 'bob'].map((user) => server.openDb({ space: 's', user })));
+  const ids = Array.from({ length: 40 }, (_, n) => `n${n}`);
+  for (const upset of [() => {}, () => server.evict(), () => server.resize('s', 6)]) {
+    await upset();
+    for (const id of ids) ann.collection('notes').upsert(id, (note) => note.votes.increment());
+    await server.settled();
+  }
+  expect(ids.map((id) => bob.collection('notes').get(id).votes)).toEqual(ids.map(() => 3));
+});
+
 test('two servers share nothing, and one that is closed says so', async () => {
   const [first, second] = [await start(), await start({ vnodes: 2 })];
   await first.space('s').collection('notes').put('n', {});
