@@ -97,8 +97,13 @@ const vote = (card) => card.votes.increment();
 
 test('64 vnodes sync over one socket, with no request for any of them and no credential outside its frames', async () => {
   const space = await ringWith(64);
+  const large = Array.from({ length: 5 }, (_, n) => `${space.ids[63]}%2F${n}`);
+  for (const id of large) await space.call('PUT', `/docs/notes/${id}`, JSON.stringify({ text: 'x'.repeat(50_000) }));
   const [ann, bob] = [await open(space), await open(space)];
   await bob.db.synced();
+  // A page is 256 KB on a direct socket, and 64 of those at once would reach the relay's bound.
+  expect(bob.db.collection('notes').all()).toHaveLength(5);
+  expect(Math.max(...bob.network.replies.map(({ bytes }) => bytes))).toBeLessThan(160_000);
   for (const id of space.ids) ann.cards.upsert(id, vote);
   await ann.db.synced();
   await expect.poll(() => bob.cards.all().map(({ votes }) => votes)).toEqual(Array(64).fill(1));
@@ -142,23 +147,18 @@ test("one vnode's failure closes its channel only, and its write lands when that
   expect([network.paths(), network.closeCodes().length]).toEqual([['relay'], 1]);
 });
 
-test('a vnode that hangs holds up no other, and is left to a direct socket', async () => {
+test('a vnode that hangs holds up no other, and is left to a direct socket, which the Worker answers in time', async () => {
   const space = await ringWith(8);
   await space.hang(0);
   const { db, cards, network, retrying } = await open(space);
+  const direct = bareSocket({ ...space.at, token: ADMIN_TOKEN }, space.ids[0]);
   const [, ...healthy] = space.ids.map((id) => cards.upsert(id, vote).synced);
   await Promise.all(healthy);
   await expect.poll(() => network.paths()).toEqual(['relay', '0']);
   expect(network.closeCodes()).toEqual([CLOSE_GO_DIRECT]);
+  expect((await direct).closed).toMatchObject({ code: 4503, reason: expect.stringContaining('in time') });
   await space.hang();
   await retrying(() => db.status).toMatchObject({ connection: 'online', pending: 0 });
-});
-
-test("a direct upgrade that hangs at its vnode is answered by the Worker, and frees the browser's queue", async () => {
-  const space = await ringWith(1);
-  await space.hang(0);
-  const { closed } = await bareSocket({ ...space.at, token: ADMIN_TOKEN }, 'any');
-  expect(closed).toEqual({ code: handshake.CLOSE_UNAVAILABLE, reason: expect.stringContaining('in time') });
 });
 
 test('a relay waits for six vnodes at a time, and if all six hang the others get direct sockets', async () => {
@@ -224,36 +224,39 @@ test('a device follows its ring as it widens, narrows to direct sockets and is d
 
 describe('a device that stops reading', () => {
   const MB = 1024 * 1024;
-  /** Writes a megabyte to each of the vnodes in each round, and sees the device catch up afterwards. */
+  /** Writes 250 KB to each of the vnodes in each round. `catchUp` has the device read again. */
   async function flood(vnodes, rounds) {
     const space = await ringWith(12);
     const { db, cards, network, retrying } = await open(space);
+    const writer = await open(space, { follow: [] });
     const ids = space.ids.slice(0, vnodes);
     await db.synced();
     network.held = [];
-    for (let n = 1; n <= 4 * rounds; n++)
-      await Promise.all(ids.map((id) => space.put(id, { title: `${n}`, data: `${n} `.padEnd(250_000, 'x') })));
-    const last = async () => {
+    for (let n = 1; n <= rounds; n++) {
+      const value = { title: `${n}`, data: new Uint8Array(250_000).fill(n) };
+      await Promise.all(ids.map((id) => writer.cards.put(id, value).synced));
+    }
+    const catchUp = async () => {
       network.release();
-      await retrying(() => ids.map((id) => cards.get(id)?.title)).toEqual(ids.map(() => `${4 * rounds}`));
+      await retrying(() => ids.map((id) => cards.get(id)?.title)).toEqual(ids.map(() => `${rounds}`));
     };
-    return { network, last };
+    return { network, catchUp };
   }
 
   test('is dropped back to catch-up by a busy vnode, as on a direct socket', async () => {
-    const { network, last } = await flood(1, 3);
+    const { network, catchUp } = await flood(1, 10);
     await expect.poll(() => network.replies.map(({ type }) => type)).toContain(BEHIND);
-    await last();
+    await catchUp();
     expect(network.closeCodes()).toEqual([]);
   });
 
   test('is sent a bounded amount by all its vnodes together', async () => {
-    const { network, last } = await flood(12, 2);
+    const { network, catchUp } = await flood(12, 7);
     await expect.poll(() => network.closeCodes()).toEqual(Array(12).fill(handshake.CLOSE_UNAVAILABLE));
     const sent = network.replies.reduce((all, { bytes }) => all + bytes, 0);
     expect(sent).toBeGreaterThan(MAX_UNACKED_BYTES);
     expect(sent).toBeLessThan(MAX_UNACKED_BYTES + MB);
-    await last();
+    await catchUp();
     expect(network.paths().every((path) => path === 'relay')).toBe(true);
   });
 });

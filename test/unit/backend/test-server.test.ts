@@ -1,5 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { memoryStorage, openDb } from '../../../sdk/index.ts';
 import { createTestServer } from '../../../server/testing/index.ts';
+import { socketClass } from '../../../server/testing/sockets.ts';
 import { options } from '../../server/backend/app.ts';
 
 async function start(extra = {}) {
@@ -55,6 +57,17 @@ test('a ring wide enough for the relay syncs, through an eviction and a resize',
     await server.settled();
   }
   expect(ids.map((id) => bob.collection('notes').get(id).votes)).toEqual(ids.map(() => 3));
+});
+
+test('a ring of over 256 vnodes takes a second relay', async () => {
+  const server = await start({ vnodes: 260, auth: () => ({ id: 'ann', claims: {} }) });
+  const upgrades = [];
+  const WebSocket = socketClass(({ url, headers }) => upgrades.push(url) && server.fetch(url, { headers }));
+  const at = { url: 'http://ringsync.invalid', space: 's', user: 'ann', fetch: server.fetch, WebSocket };
+  const db = await openDb({ ...at, schema: options.schema, storage: memoryStorage() });
+  onTestFinished(() => db.close());
+  await db.synced();
+  expect(upgrades).toEqual(Array(2).fill('http://ringsync.invalid/v1/s/sync/relay'));
 });
 
 test('two servers share nothing, and one that is closed says so', async () => {
