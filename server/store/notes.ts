@@ -21,7 +21,7 @@ export interface Parcel {
   readonly amount: number;
   /** The replica's own additions after the first stamp, and up to the second, are part of the amount. */
   readonly own?: readonly [after: number, upTo: number] | undefined;
-  /** The amount is the device's word, so which additions it has is not known. */
+  /** Which of the replica's own additions are part of the amount is not known. */
   readonly isGuess?: true | undefined;
   /** The batch that has taken it out of the counter. Undefined while it is back in the replica's tally. */
   readonly heldBy?: number | undefined;
@@ -60,6 +60,8 @@ export interface Notes {
   readonly serverStamp?: number;
   /** The undo that has brought the document back, so that two devices that undo one delete restore it once. */
   readonly revival?: readonly [replica: string, stamp: number] | undefined;
+  /** In a tombstone: the batch that deleted the document, if it has left parcels. */
+  readonly deletedBy?: readonly [replica: string, batch: number] | undefined;
   readonly parcels?: Parcels | undefined;
   readonly takenBack?: readonly TakeBack[] | undefined;
   /** The user who deleted this parent. */

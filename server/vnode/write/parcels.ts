@@ -10,7 +10,7 @@ import { CLEAR, counterAt, type Delta } from '../../../sdk/crdt/apply.ts';
 import { at, type Doc, exists, find, NONE, under } from '../../../sdk/crdt/document.ts';
 import { amountOf } from '../../../sdk/crdt/types/counter.ts';
 import { type Batch, firstWrite } from '../../../sdk/protocol/batch.ts';
-import type { Parcel, Parcels, TakeBack } from '../../store/notes.ts';
+import type { Notes, Parcel, TakeBack } from '../../store/notes.ts';
 
 /** They are in the document's row, which every write copies. */
 const PARCELS_KEPT = 64;
@@ -35,10 +35,12 @@ export class Depot {
   readonly #own = new Map<string, Set<Parcel>>();
   /** It undoes a delete that came second, and so removed nothing. */
   readonly #isSecond: boolean;
+  /** What the first delete holds, by key, if the vnode has all of that. */
+  readonly #inherited: Map<string, number> | undefined;
   #isChanged = false;
 
   /** `doc` has the author's own tallies and marks unfolded. What it added up to `sealedAt` went with a delete. */
-  constructor(noted: Parcels | undefined, doc: Doc, delta: Delta, batch: Batch, sealedAt = 0) {
+  constructor({ parcels: noted, deletedBy }: Notes, doc: Doc, delta: Delta, batch: Batch, sealedAt = 0) {
     const undone = batch.undoes?.stamp ?? 0;
     this.#parcels = new Set(noted?.recent);
     // With none at all, the write came before an upgrade or an import.
@@ -51,13 +53,21 @@ export class Depot {
     const own = [...this.#parcels].filter(({ replica }) => replica === delta.replica);
     for (const parcel of own) this.#at(parcel.key).add(parcel);
     this.#isSecond = !exists(doc) && !own.some(({ heldBy }) => heldBy === undone);
+    if (!this.#isSecond || !deletedBy || deletedBy[1] <= (this.#forgotten.get(deletedBy[0]) ?? 0)) return;
+    this.#inherited = new Map();
+    for (const { key, replica, heldBy, amount } of this.#parcels) {
+      if (replica === deletedBy[0] && heldBy === deletedBy[1])
+        this.#inherited.set(key, (this.#inherited.get(key) ?? 0) + amount);
+    }
   }
 
   /** A guarded document that is made again keeps nothing of its earlier life, but for what its reviver may undo. */
-  static afresh(noted: Parcels | undefined, { replica }: Delta, batch: Batch | undefined): Parcels | undefined {
-    if (!noted || !batch?.undoes) return undefined;
-    const recent = noted.recent.filter((parcel) => parcel.replica === replica);
-    return { recent, forgotten: noted.forgotten.filter(([whose]) => whose === replica) };
+  static afresh(notes: Notes, { replica }: Delta, batch: Batch | undefined): Notes {
+    const { parcels } = notes;
+    if (!parcels || !batch?.undoes) return { ...notes, parcels: undefined, deletedBy: undefined };
+    const recent = parcels.recent.filter((parcel) => parcel.replica === replica);
+    const forgotten = parcels.forgotten.filter(([whose]) => whose === replica);
+    return { ...notes, parcels: { recent, forgotten }, deletedBy: undefined };
   }
 
   /** Takes back an addition, if it still counts. Returns `amount` or 0. */
@@ -87,11 +97,14 @@ export class Depot {
     const held = [...this.#at(key)].filter(({ heldBy }) => heldBy === undone);
     const brought = [...this.#at(key)].filter((parcel) => parcel.by.includes(undone) && this.#lies(path, parcel));
     if (this.#isSecond || undone <= (this.#forgotten.get(replica) ?? 0)) {
-      // The device's word counts. For a delete it stands for the whole document, so nobody else may add theirs.
+      // A second delete takes the place of the first, or else the device's word counts. Either way it stands for the
+      // whole document, so nobody may add theirs.
       const isAll = this.#isSecond && !this.#isChanged;
+      const amount = this.#inherited ? (this.#inherited.get(key) ?? 0) : asked;
+      this.#inherited?.delete(key);
       for (const parcel of isAll ? [...this.#parcels] : [...held, ...brought]) this.#remove(parcel);
-      this.#add({ key, replica, amount: asked, own: [0, undone], isGuess: true, at: stamp, by: [this.#batch] });
-      return asked;
+      this.#add({ key, replica, amount, own: [0, undone], isGuess: true, at: stamp, by: [this.#batch] });
+      return amount;
     }
     for (const parcel of held) this.#move(parcel, { heldBy: undefined, at: stamp, by: [...parcel.by, this.#batch] });
     for (const parcel of brought) this.#take(path, parcel);
@@ -118,7 +131,7 @@ export class Depot {
   }
 
   /** What to store, unless nothing has moved. */
-  changed(): Parcels | undefined {
+  changed(after: Doc): Pick<Notes, 'parcels' | 'deletedBy'> | undefined {
     if (!this.#isChanged) return undefined;
     const recent = [...this.#parcels];
     const forgotten = this.#forgotten;
@@ -127,7 +140,8 @@ export class Depot {
       forgotten.delete(replica);
       forgotten.set(replica, stamp);
     }
-    return { recent, forgotten: [...forgotten].slice(-FORGOTTEN_KEPT) };
+    const deletedBy = exists(after) ? undefined : ([this.#delta.replica, this.#batch] as const);
+    return { parcels: { recent, forgotten: [...forgotten].slice(-FORGOTTEN_KEPT) }, deletedBy };
   }
 
   /** Whether nobody has removed what the author added at this stamp. */

@@ -146,13 +146,12 @@ export function revise(
   const { expansion } = translated;
   const base = expansion?.doc ?? state.doc;
   let delta = former ? refit(base, translated.delta, former) : translated.delta;
-  if (startsAfresh)
-    state = { ...state, notes: { ...state.notes, parcels: Depot.afresh(state.notes.parcels, sent, origin?.batch) } };
+  if (startsAfresh) state = { ...state, notes: Depot.afresh(state.notes, sent, origin?.batch) };
   // Parcels, and what is trimmed from an undo, depend on what the document holds.
   const batch = isHidden ? undefined : origin?.batch;
   const depot =
     batch && (batch.undoes || delta.ops.some((op) => op.kind === CLEAR))
-      ? new Depot(state.notes.parcels, base, delta, batch, translated.sealedAt)
+      ? new Depot(state.notes, base, delta, batch, translated.sealedAt)
       : undefined;
   const undo = depot && batch?.undoes && trimUndo(root, base, delta, state.notes, depot, setting.token);
   delta = withTakeBacksSeen(base, undo?.delta ?? delta, state.notes.takenBack);
@@ -188,8 +187,8 @@ export function revise(
   }
   const revival = exists(doc) ? (undo?.revival ?? state.notes.revival) : undefined;
   if (revival !== state.notes.revival) state = { ...state, notes: { ...state.notes, revival } };
-  const parcels = depot?.changed();
-  if (parcels) state = { ...state, notes: { ...state.notes, parcels } };
+  const moved = depot?.changed(doc);
+  if (moved || state.notes.deletedBy) state = { ...state, notes: { ...state.notes, deletedBy: undefined, ...moved } };
   const takenBack = standingTakeBacks(state.doc, state.notes.takenBack, depot?.takeBacks);
   if (takenBack !== state.notes.takenBack) state = { ...state, notes: { ...state.notes, takenBack } };
   if (origin?.isBack)

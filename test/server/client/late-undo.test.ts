@@ -255,3 +255,17 @@ test('an undo that is redone and undone offline still takes nothing from a count
   for (const travel of ['undo', 'redo', 'undo']) await ann.db[travel]().saved;
   expect((await agreed(pair)).votes).toBe(0);
 });
+
+test('the undo of a delete that came second puts back what the first removed, not what its device saw', async () => {
+  const pair = await annAndBob(server, START);
+  const { ann, bob, settle } = pair;
+  vote(ann);
+  await settle();
+  bob.db.pause();
+  remove(bob);
+  await ann.db.undo().synced;
+  await remove(ann).synced;
+  await settle();
+  bob.db.undo();
+  expect((await agreed(pair)).votes).toBe(5);
+});
