@@ -97,6 +97,8 @@ export function siteFor({ placement }: OperationsOptions, space: string, env: un
 
 /** What a vnode is told of its own work, as it happens. None of it throws. */
 export interface Meter {
+  /** The vnode has a new ring, and may have gained documents with it. */
+  placed(): void;
   /** A frame has come from a socket. */
   frame(): void;
   /** The frame concerns this document, group or topic. */

@@ -10,10 +10,19 @@ const CALL_VERSION = 1;
 /** The caller's ring is not the vnode's, or the partition is fenced. Ask the Ring, and try again. */
 export class Moved extends Error {
   override readonly name = 'Moved';
+  /** To be returned with the Ring's answer. It shows the vnode that the answer is not older than its question. */
+  readonly challenge: string | undefined;
+
+  constructor(challenge?: string) {
+    super();
+    this.challenge = challenge;
+  }
 }
 
 export type Outcome =
-  { readonly value: unknown } | { readonly moved: true } | { readonly code: ErrorCode; readonly message: string };
+  | { readonly value: unknown }
+  | { readonly moved: true; readonly challenge?: string | undefined }
+  | { readonly code: ErrorCode; readonly message: string };
 
 export type Remote<Calls> = {
   readonly [Name in keyof Calls]: Calls[Name] extends (...args: infer Args) => infer Result
@@ -32,7 +41,7 @@ export async function dispatch(calls: object, version: number, name: string, arg
     if (typeof call !== 'function') fail('storage', 'Two versions of the server are running. Try again shortly.');
     return { value: await call(...args) };
   } catch (error) {
-    if (error instanceof Moved) return { moved: true };
+    if (error instanceof Moved) return { moved: true, challenge: error.challenge };
     if (error instanceof RingsyncError) return { code: error.code, message: error.message };
     throw error;
   }
@@ -41,7 +50,7 @@ export async function dispatch(calls: object, version: number, name: string, arg
 export function remote<Calls>(transport: Transport): Remote<Calls> {
   const invoke = async (name: string, args: unknown[]): Promise<unknown> => {
     const outcome = await transport(CALL_VERSION, name, args);
-    if ('moved' in outcome) throw new Moved();
+    if ('moved' in outcome) throw new Moved(outcome.challenge);
     return 'code' in outcome ? fail(outcome.code, outcome.message) : outcome.value;
   };
   return new Proxy({} as Remote<Calls>, {

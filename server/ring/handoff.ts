@@ -16,7 +16,7 @@
 
 import type { RingTable } from '../../sdk/protocol/ring.ts';
 import { inTurn } from '../core/in-turn.ts';
-import type { Remote } from '../core/remote.ts';
+import { Moved, type Remote } from '../core/remote.ts';
 import { CARGO_FORMAT, type Progress, shareOf } from '../vnode/calls/handoff.ts';
 import type { VnodeCalls } from '../vnode/calls/index.ts';
 import { afterTransfers, partitionCount, type Transfer } from './plan.ts';
@@ -86,6 +86,9 @@ export async function stepResize(
     await inTurn(indexes, (index) =>
       vnode(index)
         .install(space, index, ring)
+        .catch((error: unknown) =>
+          error instanceof Moved ? vnode(index).install(space, index, ring, error.challenge) : Promise.reject(error),
+        )
         .catch((error: unknown) => errors.push(error)),
     );
     if (errors.length > 0) throw errors[0];

@@ -20,8 +20,19 @@ export interface Placement {
 
 const BURIED_KEPT = 16;
 
-export function place(previous: Placement | undefined, space: string, index: number, ring: RingTable): Placement {
-  const since = previous?.ring.id === ring.id ? previous.ownedSince : [];
+/**
+ * A vnode skips the versions in which it has no part. One that may have been restored may also have had a part in
+ * them, so if it `mayBeRestored` it cannot say that it has owned anything without a break.
+ */
+export function place(
+  previous: Placement | undefined,
+  space: string,
+  index: number,
+  ring: RingTable,
+  mayBeRestored = false,
+): Placement {
+  const isUnbroken = previous?.ring.id === ring.id && !(mayBeRestored && ring.version > previous.ring.version + 1);
+  const since = isUnbroken ? previous.ownedSince : [];
   const ownedSince = Array.from({ length: PARTITIONS }, (_, partition) =>
     ring.owners[partition] === index ? since[partition] || ring.version : 0,
   );
@@ -49,5 +60,10 @@ export function lifeOf({ id }: RingVersion): number {
 
 /** The count in it tells a vnode that was restored that what it holds belongs to a deleted space. */
 export function ringId(token: string, deleted: RingVersion | undefined): string {
-  return deleted ? `${token}.${lifeOf(deleted) + 1}` : token;
+  return `${token}.${deleted ? lifeOf(deleted) + 1 : 0}`;
+}
+
+/** Release 1 did not count deletions, so only the Ring knows which of two such rings came later. */
+export function areUncounted(...rings: RingVersion[]): boolean {
+  return rings.every(({ id }) => !id.includes('.'));
 }

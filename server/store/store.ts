@@ -48,6 +48,11 @@ export class Store {
   setPlacement(placement: Placement, also?: () => void): void {
     this.essential(() => {
       writeMeta(this.sql, 'placement', placement);
+      // Cursors name the ring, so a restore that takes a version of it away has to show as lost history.
+      if (placement.ring.version > this.#placement.ring.version) {
+        this.rows.head = this.history.next();
+        this.rows.pin();
+      }
       also?.();
     });
     this.#placement = placement;

@@ -20,10 +20,8 @@ import { type Admission, VnodeLogic } from './vnode.ts';
 export const ADMISSION_HEADER = 'ringsync-admission-1';
 /** In its place for version 2. Traces leave out a header whose name has `token` in it. */
 export const TICKET_HEADER = 'ringsync-ticket-token';
-/** `CHECKED` once the Worker has installed the Ring's own table, and `UNCHECKED` if the Ring is out of reach. */
+/** In a request, `CHECKED` or `UNCHECKED`. With `STATUS_CHECK_RING`, the vnode's challenge. */
 export const CHECKED_HEADER = 'ringsync-checked';
-export const CHECKED = '1';
-export const UNCHECKED = '0';
 /** The vnode's answer when its ring has to be compared with the Ring's. */
 export const STATUS_CHECK_RING = 409;
 export const STATUS_NO_TICKET = 410;
@@ -86,10 +84,9 @@ export function vnodeClass(options: ServerOptions): ObjectClass {
           ? (JSON.parse(decodeURIComponent(headers.get(ADMISSION_HEADER) ?? '')) as Admission)
           : logic.tickets.get(ticket);
       if (!admission) return new Response(null, { status: STATUS_NO_TICKET });
+      let screened: Admission | undefined;
       try {
-        logic.isConfirmed ||= checked === CHECKED;
-        const isSettled = logic.knows(admission.ring) && (logic.isConfirmed || checked === UNCHECKED);
-        if (!isSettled && checked !== CHECKED) return new Response(null, { status: STATUS_CHECK_RING });
+        screened = logic.screen(admission, checked ?? undefined);
       } catch (error) {
         if (!(error instanceof RingsyncError)) throw error;
         // Thrown, the reason (data of a newer format) would reach the Worker as a failure with no name.
@@ -97,9 +94,11 @@ export function vnodeClass(options: ServerOptions): ObjectClass {
         logic.tickets.spend(ticket ?? '');
         return refuse(error.message);
       }
+      if (!screened)
+        return new Response(null, { status: STATUS_CHECK_RING, headers: { [CHECKED_HEADER]: logic.challenge } });
       logic.tickets.spend(ticket ?? '');
       return upgraded(protocol, (socket) =>
-        logic.connect(admission, () => {
+        logic.connect(screened, () => {
           this.ctx.acceptWebSocket(socket);
           return socket;
         }),

@@ -16,9 +16,10 @@ import { traceOf } from '../core/log.ts';
 import type { PolicyOptions } from '../core/policy.ts';
 import { Moved } from '../core/remote.ts';
 import { classify, StorageFault } from '../store/faults.ts';
-import { bury, lifeOf, type Placement, place } from '../store/placement.ts';
+import { areUncounted, bury, lifeOf, type Placement, place } from '../store/placement.ts';
 import { createTables, formatOf, readMeta, writeMeta } from '../store/tables.ts';
 import { beginMigration, erasePage, migratePage } from '../store/upkeep.ts';
+import { CHECKED, CHECKED_BY_RELEASE_1, Confirmation, UNCHECKED } from './sync/confirmation.ts';
 import { type Admission, renew, Tickets, welcome } from './sync/door.ts';
 import { receiveFrame } from './sync/frames.ts';
 import type { Host, Socket } from './sync/host.ts';
@@ -45,11 +46,7 @@ export function redirect(socket: Pick<Socket, 'send' | 'close'>, ring: RingTable
 export class VnodeLogic implements RingMember {
   readonly chores: Chore[] = [(shard) => shard.hooks.deliver()];
   readonly tickets: Tickets;
-  /**
-   * A vnode cannot tell that it has been restored, say to before its space was deleted. So each instance has the
-   * Worker ask the Ring once. A restore ends all sockets, so one that wakes with any need not.
-   */
-  isConfirmed: boolean;
+  readonly #confirmation: Confirmation;
   readonly #host: Host;
   readonly #options: PolicyOptions & HookOptions;
   #shard: Shard | undefined;
@@ -59,7 +56,16 @@ export class VnodeLogic implements RingMember {
     this.#host = host;
     this.#options = options;
     this.tickets = new Tickets(host);
-    this.isConfirmed = host.sockets().length > 0;
+    this.#confirmation = new Confirmation(host, () => {
+      const audience = this.shard?.audience;
+      for (const session of audience?.all() ?? [])
+        audience?.close(session, CLOSE_UNAVAILABLE, 'The ring has to be confirmed. Reconnect.');
+    });
+  }
+
+  /** For the Worker to return with the Ring's answer. */
+  get challenge(): string {
+    return this.#confirmation.challenge;
   }
 
   get shard(): Shard | undefined {
@@ -72,9 +78,10 @@ export class VnodeLogic implements RingMember {
   ): (ring: NamedRing, ...args: Args) => Result {
     return (ring, ...args) => {
       const { shard } = this;
-      if (!shard || shard.placement.erased || !sameRing(shard.placement.ring, ring)) throw new Moved();
-      this.isConfirmed ||= ring.source === 'ring';
-      if (ring.source === 'cache' && !this.isConfirmed) throw new Moved();
+      const confirmation = this.#confirmation;
+      if (!shard || shard.placement.erased || !sameRing(shard.placement.ring, ring)) throw new Moved(this.challenge);
+      confirmation.isGiven ||= confirmation.isOwn(ring.challenge);
+      if (ring.source === 'cache' && !confirmation.isGiven) throw new Moved(this.challenge);
       return this.#classified(() => call(shard, ...args));
     };
   }
@@ -84,25 +91,10 @@ export class VnodeLogic implements RingMember {
     return !!placement && !placement.erased && placement.ring.id === ring.id && placement.ring.version >= ring.version;
   }
 
-  install(space: string, index: number, ring: RingTable): void {
-    if (this.knows(ring)) return;
-    const known = this.shard?.placement;
-    if (known?.buried.includes(ring.id)) return;
-    // What it holds is of a space that was deleted, if it missed the deletion or has not finished it.
-    const isStale = known && (known.erased || lifeOf(known.ring) < lifeOf(ring));
-    if (isStale && !this.erase(space, index, known.ring))
-      fail('storage', 'The vnode is still deleting an earlier space.');
-    const placement = place(this.shard?.placement, space, index, ring);
-    const { audience, hooks } = this.#settle(placement, () => this.#shard?.hooks.keepOwned(placement));
-    hooks.placed();
-    // A vnode that woke as erased has not begun its upkeep.
-    if (known?.erased) this.#host.wake(0);
-    for (const session of audience.all()) {
-      // Nobody is left to hear that this session's presence ends.
-      session.state.topics.clear();
-      audience.send(session, { type: RING, ring });
-      audience.close(session, CLOSE_MOVED, 'The ring has changed.');
-    }
+  install(space: string, index: number, ring: RingTable, challenge = ''): void {
+    const isAnswer = this.#confirmation.isOwn(challenge) || !!this.tickets.get(challenge);
+    if (!this.knows(ring) && !this.shard?.placement.buried.includes(ring.id)) this.#adopt(space, index, ring, isAnswer);
+    this.#confirmation.isGiven ||= isAnswer && this.knows(ring);
   }
 
   erase(space: string, index: number, ring: RingTable): boolean {
@@ -122,7 +114,16 @@ export class VnodeLogic implements RingMember {
     return isRenewal ? !!this.shard && renew(this.shard, admission) : this.tickets.issue(admission);
   }
 
-  /** Call `knows` first, and install the Ring's table if it says no. `accept` takes the socket. */
+  /** What to `connect` with. Undefined if the Worker has to install the Ring's table first. */
+  screen(admission: Admission, checked: string | undefined): Admission | undefined {
+    const knows = this.knows(admission.ring) || checked === CHECKED_BY_RELEASE_1;
+    if (this.#confirmation.isGiven) return knows || checked === CHECKED ? admission : undefined;
+    if (!knows || (checked !== UNCHECKED && checked !== CHECKED_BY_RELEASE_1)) return undefined;
+    this.#confirmation.expect();
+    return { ...admission, isProvisional: true };
+  }
+
+  /** `accept` takes the socket. */
   connect(admission: Admission, accept: () => Socket): void {
     const { shard } = this;
     const socket = accept();
@@ -164,6 +165,34 @@ export class VnodeLogic implements RingMember {
       if (outcome.status === 'fulfilled') continue;
       if (!isQuota(outcome.reason)) throw outcome.reason;
       this.#awaitQuota(shard);
+    }
+  }
+
+  #adopt(space: string, index: number, ring: RingTable, isAnswer: boolean): void {
+    const known = this.shard?.placement;
+    const confirmation = this.#confirmation;
+    if (known?.ring.id !== ring.id) {
+      const livesLater = known ? lifeOf(ring) - lifeOf(known.ring) : 0;
+      const isRival = !!known && !known.erased && areUncounted(known.ring, ring);
+      // The call may be from before a deletion, of which a wipe has taken the record.
+      if ((livesLater < 0 || isRival) && !isAnswer) throw new Moved(this.challenge);
+      // What it holds is of a space that was deleted, if it missed the deletion or has not finished it.
+      const isStale = known && (known.erased || livesLater > 0 || isRival);
+      if (isStale && !this.erase(space, index, known.ring))
+        fail('storage', 'The vnode is still deleting an earlier space.');
+      confirmation.isGiven = false;
+    }
+    const placement = place(this.shard?.placement, space, index, ring, !confirmation.isGiven);
+    const { audience, hooks } = this.#settle(placement, () => this.#shard?.hooks.keepOwned(placement));
+    hooks.placed();
+    this.#host.meter?.placed();
+    // A vnode that woke as erased has not begun its upkeep.
+    if (known?.erased) this.#host.wake(0);
+    for (const session of audience.all()) {
+      // Nobody is left to hear that this session's presence ends.
+      session.state.topics.clear();
+      audience.send(session, { type: RING, ring });
+      audience.close(session, CLOSE_MOVED, 'The ring has changed.');
     }
   }
 

@@ -14,6 +14,7 @@ import {
 } from '../../sdk/protocol/handshake.ts';
 import { encodeReply, RING } from '../../sdk/protocol/replies.ts';
 import type { RingTable } from '../../sdk/protocol/ring.ts';
+import { CHECKED, UNCHECKED } from '../../server/vnode/sync/confirmation.ts';
 import { type Admission, redirect } from '../../server/vnode/vnode.ts';
 import type { Connection } from './connection.ts';
 import type { Account, Run } from './device.ts';
@@ -22,9 +23,6 @@ import type { Vnode } from './vnode.ts';
 import { Injected, isInjected, Process, START_MS } from './world.ts';
 
 const CLOSE_CODES = { unauthorized: CLOSE_UNAUTHORIZED, not_found: CLOSE_DELETED, outdated: CLOSE_OUTDATED };
-
-/** Whether the Worker has just installed the Ring's table, has failed to reach the Ring, or has not tried. */
-type Checked = 'checked' | 'unchecked' | undefined;
 
 function closingFor(error): { close: number; reason: string } {
   if (!CLOSE_CODES[error.code] && !isInjected(error)) throw error;
@@ -82,18 +80,19 @@ export class Worker extends Process {
       await this.hop();
       const hello = after(HELLO_PREFIX) && JSON.parse(Buffer.from(after(HELLO_PREFIX), 'base64url').toString());
       const proof = hello ? this.#admission(hello, account) : after(TICKET_PREFIX);
-      const send = (checked?: Checked) => this.#fetch(cluster.vnode(index), connection, proof, checked);
-      if (send()) return;
+      const send = (checked?: string) => this.#fetch(cluster.vnode(index), connection, proof, checked);
+      const asked = send();
+      if (!asked) return;
       await this.hop();
       try {
         const table = this.table();
         if (!table.owners.includes(index))
           return void (connection.isOpenAtServer && redirect(connection.server, table));
-        await cluster.remoteVnode(this, index).install(SPACE, index, table);
+        await cluster.remoteVnode(this, index).install(SPACE, index, table, asked.challenge);
         await this.hop();
-        send('checked');
+        if (send(CHECKED)) connection.server.close(CLOSE_UNAVAILABLE, 'The vnode has just restarted.');
       } catch (error) {
-        if (!isInjected(error) || !send('unchecked')) throw error;
+        if (!isInjected(error) || send(UNCHECKED)) throw error;
       }
     } catch (error) {
       const { close, reason } = closingFor(error);
@@ -101,23 +100,25 @@ export class Worker extends Process {
     }
   }
 
-  /** Does what `fetch` in server/vnode/object.ts does. False if the vnode's ring has to be compared with the Ring's. */
-  #fetch(vnode: Vnode, connection: Connection, proof: Admission | string, checked: Checked): boolean {
-    if (!connection.isOpenAtServer) return true;
+  /** Does what `fetch` in server/vnode/object.ts does. Returns something if the vnode asks for the Ring's table. */
+  #fetch(vnode: Vnode, connection: Connection, proof: Admission | string, checked: string | undefined) {
+    if (!connection.isOpenAtServer) return undefined;
     return vnode.event((logic) => {
-      const admission = typeof proof === 'string' ? logic.tickets?.get(proof) : proof;
-      if (!admission) throw new Injected();
-      logic.isConfirmed ||= checked === 'checked' || vnode.release === 1;
-      const isSettled = logic.knows(admission.ring) && (logic.isConfirmed || checked === 'unchecked');
-      if (!isSettled && checked !== 'checked') return false;
-      if (checked === 'unchecked') this.world.count('admitted without the Ring', connection.name);
+      const offered = typeof proof === 'string' ? logic.tickets?.get(proof) : proof;
+      if (!offered) throw new Injected();
+      const admission =
+        vnode.release === 1
+          ? (logic.knows(offered.ring) || checked === CHECKED) && offered
+          : logic.screen(offered, checked);
+      if (!admission) return { challenge: logic.challenge };
+      if (checked === UNCHECKED) this.world.count('admitted without the Ring', connection.name);
       if (typeof proof === 'string') logic.tickets.spend(proof);
       this.world.tally(`protocol ${admission.protocol ?? 1} with release ${vnode.release}`);
       logic.connect(admission, () => {
-        connection.accept(vnode, admission, checked === 'unchecked');
+        connection.accept(vnode, admission, checked === UNCHECKED);
         return connection.server;
       });
-      return true;
+      return undefined;
     });
   }
 

@@ -22,7 +22,8 @@ interface Admitting extends RingMember {
 /** The calls that keep a ring running. */
 export function ringMemberCalls(vnode: RingMember) {
   return {
-    install: (space: string, index: number, ring: RingTable): void => vnode.install(space, index, ring),
+    install: (space: string, index: number, ring: RingTable, challenge?: string): void =>
+      vnode.install(space, index, ring, challenge),
     erase: (space: string, index: number, ring: RingTable): boolean => vnode.erase(space, index, ring),
     /** Opens the vnode's storage, and changes nothing. */
     ping: (ring: RingVersion): boolean => vnode.knows(ring),

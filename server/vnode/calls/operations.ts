@@ -74,6 +74,11 @@ export class Pulse implements Meter {
     this.#rate = this.#limits && new Rate(this.#limits.framesPerSecond);
   }
 
+  placed(): void {
+    const shard = this.#host.shard();
+    if (shard && this.#limits && shard.rows.totals.bytes > this.#limits.bytesPerVnode) shard.host.wake(GATHER_MS);
+  }
+
   frame(): void {
     const shard = this.#host.shard();
     if (!shard) return;

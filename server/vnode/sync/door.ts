@@ -21,6 +21,8 @@ export interface Admission {
   readonly access?: string | undefined;
   /** A relay's bound on the pages that answer one frame. */
   readonly pulledBytes?: number | undefined;
+  /** Set by the vnode, while the Ring has not confirmed its ring. */
+  readonly isProvisional?: true;
 }
 
 /** A browser opens its sockets to one host one after another, so the last of many is long in coming. */
@@ -59,13 +61,21 @@ export class Tickets {
 }
 
 export function welcome(shard: Shard, socket: Socket, admission: Admission): void {
-  const { replica, user, isAdmin, history, protocol = 1, access: presented, pulledBytes } = admission;
+  const { replica, user, isAdmin, history, protocol = 1, access: presented, pulledBytes, isProvisional } = admission;
   const { head, epoch } = shard.history;
   const actor = isAdmin ? ADMIN : user;
   const isKnown = shard.history.includes(history);
   const holds = presented && shard.access.holds(presented, actor);
   const access = holds ? presented : shard.access.issue(actor);
-  const identity = { replica, user, isAdmin, protocol, access, ...(pulledBytes && { pulledBytes }) };
+  const identity = {
+    replica,
+    user,
+    isAdmin,
+    protocol,
+    access,
+    ...(pulledBytes && { pulledBytes }),
+    ...(isProvisional && { isProvisional }),
+  };
   const session = Session.open(socket, identity, epoch, shard.host.now());
   const told = protocol === 1 ? shard.access.essence(access) : access;
   shard.audience.add(session);

@@ -28,6 +28,8 @@ export interface Identity {
   readonly access: string;
   /** Set for a socket that shares a relay with others. */
   readonly pulledBytes?: number;
+  /** It was let in before the Ring had confirmed the vnode's ring. */
+  readonly isProvisional?: true;
 }
 
 export interface Membership {

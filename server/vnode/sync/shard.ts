@@ -73,14 +73,20 @@ export class Shard extends Ledger {
 /** The ring that a caller names, and where it got that. The Ring itself, and older Workers, do not say. */
 export interface NamedRing extends RingVersion {
   readonly source?: 'cache' | 'ring' | undefined;
+  /** From a `Moved` of this vnode's, if the Ring was asked after that. */
+  readonly challenge?: string | undefined;
 }
 
 /** A vnode, as its calls see it. */
 export interface RingMember {
   /** False if the client's ring may be newer than this vnode's, which may have been restored. */
   knows(ring: RingVersion): boolean;
-  /** Takes a table that comes straight from the Ring. This is what opens a partition that was copied in. */
-  install(space: string, index: number, ring: RingTable): void;
+  /**
+   * Takes a table that comes straight from the Ring. This is what opens a partition that was copied in. `challenge` is
+   * one of this vnode's, or a ticket, from before the Ring was asked. Without it, a table that may be of a deleted space
+   * gets `Moved`.
+   */
+  install(space: string, index: number, ring: RingTable, challenge?: string): void;
   /** Closes a user's sockets as if their token had expired. */
   kick(user: string): void;
   /** Ends a deleted space, and deletes a page of it. Says whether nothing is left. */

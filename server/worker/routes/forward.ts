@@ -3,7 +3,8 @@
 import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
 import type { RingTable } from '../../../sdk/protocol/ring.ts';
 import { switchingProtocols } from '../../core/runtime.ts';
-import { CHECKED, CHECKED_HEADER, STATUS_CHECK_RING, STATUS_NO_TICKET, UNCHECKED } from '../../vnode/object.ts';
+import { CHECKED_HEADER, STATUS_CHECK_RING, STATUS_NO_TICKET, TICKET_HEADER } from '../../vnode/object.ts';
+import { CHECKED, UNCHECKED } from '../../vnode/sync/confirmation.ts';
 import { redirect } from '../../vnode/vnode.ts';
 import type { Space } from '../space/space.ts';
 
@@ -43,7 +44,8 @@ export async function forward(
     try {
       const ring = await fresh();
       if (!ring.owners.includes(index)) return answerHere(protocol, (socket) => redirect(socket, ring));
-      await space.vnode(index).install(space.name, index, ring);
+      const challenge = response.headers.get(CHECKED_HEADER) ?? proof[TICKET_HEADER];
+      await space.vnode(index).install(space.name, index, ring, challenge);
       response = await send(CHECKED);
     } catch (error) {
       // A failing Ring does not stop a vnode that knows the client's ring.
@@ -51,6 +53,7 @@ export async function forward(
       if (response.status === STATUS_CHECK_RING) throw error;
     }
   }
+  if (response.status === STATUS_CHECK_RING) fail('storage', 'The vnode has just restarted. Try again.');
   if (response.status === STATUS_NO_TICKET) fail('storage', 'The ticket is spent or unknown. Ask for another.');
   // A fetched response's headers cannot be changed, and the application's middleware may want to add some.
   return response.webSocket ? switchingProtocols(response.webSocket, { 'Sec-WebSocket-Protocol': protocol }) : response;

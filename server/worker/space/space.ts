@@ -83,14 +83,14 @@ export class Space {
 
   /**
    * Calls one vnode under exactly this table, which must have come from the Ring during this request. Throws
-   * `Moved` if the ring has changed since.
+   * `Moved` if the ring has changed since. `challenge` is one that the vnode gave before the Ring was asked.
    */
-  async under<Result>(table: RingTable, index: number, call: VnodeCall<Result>): Promise<Result> {
+  async under<Result>(table: RingTable, index: number, call: VnodeCall<Result>, challenge?: string): Promise<Result> {
     try {
-      return await this.#call(table, index, call, 'ring');
+      return await this.#call(table, index, call, 'ring', challenge);
     } catch (error) {
       if (!(error instanceof Moved)) throw error;
-      await this.vnode(index).install(this.name, index, table);
+      await this.vnode(index).install(this.name, index, table, challenge);
       return this.#call(table, index, call, 'ring');
     }
   }
@@ -100,13 +100,17 @@ export class Space {
    * effect, so it is tried again only if it is `repeatable`.
    */
   async atOwner<Result>(partition: number, call: VnodeCall<Result>, repeatable: boolean): Promise<Result> {
+    let challenge: string | undefined;
     for (const [attempt, delayMs] of RETRY_DELAYS_MS.entries()) {
       if (delayMs) await new Promise((resolve) => setTimeout(resolve, delayMs));
       const { table, source, failure } = await this.#lookUp(attempt > 0);
       const index = table.owners[partition] as number;
       try {
-        return await (source === 'ring' ? this.under(table, index, call) : this.#call(table, index, call, source));
+        return await (source === 'ring'
+          ? this.under(table, index, call, challenge)
+          : this.#call(table, index, call, source));
       } catch (error) {
+        if (error instanceof Moved) challenge = error.challenge;
         if (error instanceof Moved && failure && !isRetryable(failure)) throw failure;
         if (!(error instanceof Moved || (repeatable && isRetryable(error)))) throw error;
       }
@@ -166,7 +170,13 @@ export class Space {
     }
   }
 
-  #call<Result>({ id, version }: RingTable, index: number, call: VnodeCall<Result>, source: Source): Promise<Result> {
-    return call(this.vnode(index), { id, version, ...(source && { source }) });
+  #call<Result>(
+    { id, version }: RingTable,
+    index: number,
+    call: VnodeCall<Result>,
+    source: Source,
+    challenge?: string,
+  ): Promise<Result> {
+    return call(this.vnode(index), { id, version, ...(source && { source }), ...(challenge && { challenge }) });
   }
 }

@@ -19,6 +19,7 @@ const RETRY_DELAYS_MS = [0, 0, 25, 100, 400, 1500, 4000];
 function spaceFor({ cluster, worker }: Run, process: Process) {
   let table;
   async function atOwner(partition: number, call, repeatable: boolean) {
+    let challenge: string | undefined;
     for (const [attempt, delayMs] of RETRY_DELAYS_MS.entries()) {
       await process.sleep(delayMs);
       const source = table && attempt === 0 ? 'cache' : 'ring';
@@ -26,14 +27,15 @@ function spaceFor({ cluster, worker }: Run, process: Process) {
       const used = table;
       const index = used.owners[partition];
       const vnode = cluster.remoteVnode(process, index);
-      const ask = () => call(vnode, { id: used.id, version: used.version, source });
+      const ask = () => call(vnode, { id: used.id, version: used.version, source, challenge });
       try {
         return await ask().catch(async (error) => {
           if (!(error instanceof Moved && source === 'ring')) throw error;
-          await vnode.install(SPACE, index, used);
+          await vnode.install(SPACE, index, used, challenge);
           return ask();
         });
       } catch (error) {
+        if (error instanceof Moved) challenge = error.challenge;
         if (!(error instanceof Moved || (repeatable && error instanceof Injected))) throw error;
       }
     }
