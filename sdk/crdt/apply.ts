@@ -43,15 +43,21 @@ export interface Delta extends Dot {
 
 const FEW_ENTRIES = 64;
 
+const isNextPut = (op: Op, index: number, ops: readonly Op[]): boolean =>
+  op.kind === PUT && (index === 0 || (ops[index - 1] as Op).path < op.path);
+
 /** A document while one delta's operations run on it. */
 export class Workspace {
-  entries: Entry[];
+  /** The base's own until the first change, which copies them as it goes. */
+  entries: Entries;
+  #isOwn: boolean;
   #marks: Entries;
   readonly #base: Doc;
   readonly #dot: Dot;
 
-  constructor(base: Doc, { replica, stamp }: Dot, entries = base.entries.slice()) {
-    this.entries = entries;
+  constructor(base: Doc, { replica, stamp }: Dot, inPlace = false) {
+    this.entries = base.entries;
+    this.#isOwn = inPlace;
     this.#marks = base.marks;
     this.#base = base;
     this.#dot = { replica, stamp };
@@ -68,32 +74,38 @@ export class Workspace {
   }
 
   runAll(ops: readonly Op[], seen: readonly Dot[]): this {
-    for (let index = 0; index < ops.length; index++) this.run(ops[index] as Op, seen);
+    if (this.entries.length === 0 && ops.every(isNextPut)) {
+      // As when a document is created.
+      this.entries = ops.map(({ path, value }) => entry(path, this.#dot, value as Atom));
+      this.#isOwn = true;
+    } else for (let index = 0; index < ops.length; index++) this.run(ops[index] as Op, seen);
     return this;
   }
 
   finish(clock = withDot(this.#base.clock, this.#dot)): Doc {
+    const { entries } = this;
     // A copy drops the spare capacity that growing left behind, which only matters beside few entries.
-    const isPadded = this.entries.length > this.#base.entries.length && this.entries.length < FEW_ENTRIES;
-    return {
-      clock,
-      entries: isPadded ? this.entries.slice() : this.entries,
-      marks: this.#marks,
-    };
+    const isPadded = entries.length > this.#base.entries.length + 1 && entries.length < FEW_ENTRIES;
+    return { clock, entries: isPadded || !this.#isOwn ? entries.slice() : entries, marks: this.#marks };
   }
 
   #set(written: Entry): void {
-    const { entries } = this;
+    const entries = this.entries as Entry[];
     const { path, dot } = written;
     const { length } = entries;
     const index = length > 0 && (entries[length - 1] as Entry).path < path ? length : seek(entries, path, dot.replica);
     const found = index < length ? entries[index] : undefined;
-    if (!found || (found.path === path && found.dot.replica === dot.replica)) entries[index] = written;
+    const replaces = found?.path === path && found.dot.replica === dot.replica;
+    if (!this.#isOwn) this.entries = entries.toSpliced(index, +replaces, written);
+    else if (!found || replaces) entries[index] = written;
     else entries.splice(index, 0, written);
+    this.#isOwn = true;
   }
 
   #remove(op: Op, seen: readonly Dot[]): void {
-    const { entries } = this;
+    if (!this.#isOwn) this.entries = this.entries.slice();
+    this.#isOwn = true;
+    const entries = this.entries as Entry[];
     const start = seek(entries, op.path);
     const end = runEnd(entries, start, op.path, op.kind === CLEAR);
     let kept = start;
@@ -166,7 +178,7 @@ export function applyInPlace(doc: Doc, delta: Delta): Doc {
   const last = clock[index]?.replica === replica ? clock[index] : undefined;
   if (last && last.stamp >= stamp) return doc;
   clock.splice(index, last ? 1 : 0, { replica, stamp });
-  return new Workspace(doc, delta, doc.entries as Entry[]).runAll(ops, seen).finish(clock);
+  return new Workspace(doc, delta, true).runAll(ops, seen).finish(clock);
 }
 
 /**

@@ -38,7 +38,8 @@ export interface Doc {
   readonly marks: Entries;
 }
 
-export const NONE: readonly never[] = [];
+/** Not `[]`, which the engine takes for an array of numbers, so that all code that meets it would have two cases. */
+export const NONE = [''].slice(1) as unknown as readonly never[];
 export const EMPTY: Doc = { clock: NONE, entries: NONE, marks: NONE };
 export const NO_TALLY: Tally = { stamp: 0, total: 0 };
 

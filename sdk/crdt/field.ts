@@ -25,9 +25,9 @@ export type InputOf<F> = F extends Field ? Exclude<Parameters<F['assign']>[2], u
 
 /** What all drafts but a struct's have. */
 export class BaseDraft<Value, F extends Field = Field> {
-  protected readonly field: F;
-  protected readonly edit: Edit;
-  protected readonly path: string;
+  declare protected readonly field: F;
+  declare protected readonly edit: Edit;
+  declare protected readonly path: string;
 
   constructor(field: F, edit: Edit, path: string) {
     this.field = field;

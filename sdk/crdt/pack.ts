@@ -26,8 +26,8 @@ function encodeScalars(items: readonly Atom[]): Uint8Array<ArrayBuffer> {
 
 export class Packer {
   readonly #chunks: Uint8Array[] = [];
-  /** Used again for each chunk. */
-  readonly #items: Atom[] = [];
+  /** Used again for each chunk. Starting with a number would have the engine convert it, twice. */
+  readonly #items: Atom[] = [null];
   #filled = 0;
   #words: Map<string, number> | undefined;
   #stamp = 0;

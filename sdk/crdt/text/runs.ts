@@ -61,6 +61,7 @@ export function continues({ side, parent, at }: Place, strand: string, id: numbe
 
 /** Gives ids from `id` on to a text. It skips the last id of a page where a surrogate pair would be cut. */
 export function lay(strand: string, id: number, text: string, place: Place): Run[] {
+  if (text && (id % PAGE) + text.length <= PAGE) return [run(strand, id, text.length, text, place)];
   const runs: Run[] = [];
   for (let from = 0; from < text.length; id += PAGE - (id % PAGE)) {
     let length = Math.min(PAGE - (id % PAGE), text.length - from);

@@ -100,6 +100,10 @@ export class Tree extends Sequence {
 
   /** Takes in the result of a `join`, parents first. */
   absorb(runs: readonly Run[]): void {
+    if (runs.length === 1) {
+      this.#add(runs[0] as Run);
+      return;
+    }
     const begun: boolean[] = new Array(runs.length);
     const stack: Run[] = [];
     for (let first = 0; first < runs.length; first++) {
@@ -107,7 +111,7 @@ export class Tree extends Sequence {
         const { side, parent, at } = runs[index] as Run;
         begun[index] = true;
         stack.push(runs[index] as Run);
-        if (side === NOWHERE || runs.length === 1 || this.find(parent, at)) break;
+        if (side === NOWHERE || this.find(parent, at)) break;
         index = bisect(runs, (other) => (other.strand === parent ? endOf(other) <= at : other.strand < parent));
         if (runs[index]?.strand !== parent || (runs[index] as Run).id > at) break;
         if (begun[index]) untangle(stack, runs[index] as Run);

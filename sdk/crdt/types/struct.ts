@@ -63,8 +63,8 @@ export function struct<F extends Fields>(fields: F): StructField<F> {
 
   // Getters on a prototype: a change pays only for the fields it touches.
   class Draft {
-    [EDIT]: Edit;
-    [PATH]: string;
+    declare [EDIT]: Edit;
+    declare [PATH]: string;
 
     constructor(edit: Edit, path: string) {
       this[EDIT] = edit;
