@@ -30,30 +30,36 @@ export interface Author extends Dot {
 /** Something that has to be true of a document once a delta is applied. It throws if not. */
 export type Condition = (entries: Entries) => void;
 
+/** A document that is worked out only if somebody looks at it. */
+export interface Unseen {
+  readonly view: Doc;
+  readonly exists: boolean;
+}
+
 /** Records one delta while drafts write it, and shows them its effect so far. */
 export class Edit {
   readonly author: Author;
   /** What a vnode has accepted. `seen` comes from here, since a pending delta may yet be rejected. */
   readonly confirmed: Doc;
-  readonly ops: Op[] = [];
+  ops: readonly Op[] = NONE;
   /** To be checked again if another tab's write comes in between. */
   conditions: readonly Condition[] = NONE;
   /** Set by a verb whose delta builds on its writer's earlier such deltas to the document, and is refused with them. */
   isChained = false;
   /** Set while it takes back what this replica has sent, or will: an ordinary write, or an undo or redo. */
   undoes: 'write' | 'undo' | undefined;
-  readonly #view: Doc;
+  readonly #base: Doc | Unseen;
   /** Made when somebody first looks at the effect. Many writes never do. */
   #workspace: Workspace | undefined;
   readonly #hasRivals: boolean;
   #seen: readonly Dot[] = NONE;
   #open = true;
 
-  constructor(author: Author, view: Doc, confirmed: Doc = view) {
+  constructor(author: Author, base: Doc | Unseen, confirmed = base as Doc) {
     this.author = author;
     this.confirmed = confirmed;
     this.#hasRivals = !isOnlyWriter(confirmed.clock, author.replica);
-    this.#view = view;
+    this.#base = base;
     // Tells the vnode which removals of members the author knew of.
     const last = this.#hasRivals ? confirmed.clock.at(-1) : undefined;
     if (last?.replica === WITNESS) this.#seen = [last];
@@ -61,7 +67,17 @@ export class Edit {
 
   /** Whether the document existed for the author when the edit began. */
   get existed(): boolean {
-    return exists(this.#view);
+    return 'entries' in this.#base ? exists(this.#base) : this.#base.exists;
+  }
+
+  /** The document as it was for the author when the edit began. */
+  get view(): Doc {
+    return 'entries' in this.#base ? this.#base : this.#base.view;
+  }
+
+  /** Whether somebody has looked at the effect, so that `result` costs next to nothing. */
+  get isApplied(): boolean {
+    return !!this.#workspace;
   }
 
   get entries(): Entries {
@@ -113,7 +129,7 @@ export class Edit {
   delta(): Delta {
     const { replica, stamp } = this.author;
     // A copy drops the spare capacity that growing left behind.
-    return { replica, stamp, seen: this.#seen, ops: this.ops.slice() };
+    return { replica, stamp, seen: this.#seen, ops: this.ops.length > 1 ? this.ops.slice() : this.ops };
   }
 
   /** The document with the delta applied. */
@@ -126,7 +142,7 @@ export class Edit {
   }
 
   #applied(): Workspace {
-    this.#workspace ??= new Workspace(this.#view, this.author).runAll(this.ops, this.#seen);
+    this.#workspace ??= new Workspace(this.view, this.author).runAll(this.ops, this.#seen);
     return this.#workspace;
   }
 
@@ -144,7 +160,8 @@ export class Edit {
 
   #run(op: Op): void {
     if (!this.#open) fail('closed', 'A draft works only inside the function that received it.');
-    this.ops.push(op);
+    if (this.ops === NONE) this.ops = [op];
+    else (this.ops as Op[]).push(op);
     this.#workspace?.run(op, this.#seen);
   }
 }

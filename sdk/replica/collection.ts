@@ -2,7 +2,7 @@ import { fail } from '../base/errors.ts';
 import { checkId } from '../base/limits.ts';
 import { checkOptions, refuse } from '../base/options.ts';
 import type { Cancel } from '../base/platform.ts';
-import { EMPTY, exists } from '../crdt/document.ts';
+import { EMPTY } from '../crdt/document.ts';
 import type { Fields } from '../crdt/field.ts';
 import type { StructDraft } from '../crdt/types/struct.ts';
 import { conflicts } from '../crdt/types/value.ts';
@@ -76,14 +76,14 @@ export function createCollection(reader: Reader, writer: Writer): Collection {
     },
     put,
     update: (id, change, options) =>
-      write(id, (edit, view) => {
-        if (!exists(view)) fail('not_found', `"${table.name}" has no document "${id}". Use upsert to create it.`);
+      write(id, (edit) => {
+        if (!edit.existed) fail('not_found', `"${table.name}" has no document "${id}". Use upsert to create it.`);
         checkOptions('update', options, ['skipUnchanged']);
         const skips = options?.skipUnchanged;
         if (skips && typeof change === 'function') refuse('`skipUnchanged` takes a patch, not a function.');
         // A pending write may yet be refused, and then the field would not read the same.
         const isSettled = skips && !table.slots.get(id)?.pending.length;
-        changeDocument(schema, edit, isSettled ? withoutUnchanged(schema, edit.author, view, change) : change);
+        changeDocument(schema, edit, isSettled ? withoutUnchanged(schema, edit.author, edit.view, change) : change);
       }),
     upsert: (id, change, options?: unknown) =>
       write(id, (edit) => {
@@ -91,7 +91,7 @@ export function createCollection(reader: Reader, writer: Writer): Collection {
         createDocument(edit);
         changeDocument(schema, edit, change);
       }),
-    delete: (id) => write(id, (edit, view) => exists(view) && deleteDocument(edit)),
+    delete: (id) => write(id, (edit) => edit.existed && deleteDocument(edit)),
     query: (options) => createQuery(reader, options),
     subscribe: (
       first: string | ((documents: readonly Document[]) => void),
@@ -101,8 +101,8 @@ export function createCollection(reader: Reader, writer: Writer): Collection {
     isPending: (id) => !!table.slots.get(id)?.pending.length,
     peek<T>(id: string, read: (draft: StructDraft<Fields>) => T) {
       let result: T | undefined;
-      writer.inspect(table.slots.get(id), (edit, view) => {
-        if (exists(view)) result = read(schema.root.draft(edit, ''));
+      writer.inspect(table.slots.get(id), (edit) => {
+        if (edit.existed) result = read(schema.root.draft(edit, ''));
       });
       return result;
     },

@@ -73,9 +73,18 @@ export class Backlog<T> {
 
   /** Every batch, in order. Call it once. */
   loadAll(): T[] {
-    const all = this.stored.pages.flatMap((_, page) => this.#page(page));
     this.#isWhole = true;
-    return all.map((stored) => this.#taken.get(stored) ?? this.#take(...stored));
+    try {
+      // Page by page, so that what was decoded is garbage while it is still cheap to collect.
+      return this.stored.pages.flatMap((bytes, page) =>
+        (this.#decoded.get(page) ?? this.#decode(bytes, unpackWrites)).map(
+          (stored) => (this.#decoded.has(page) && this.#taken.get(stored)) || this.#take(...stored),
+        ),
+      );
+    } finally {
+      // After a damaged page, a read must fail again, and not pass over its writes.
+      this.#isWhole = false;
+    }
   }
 
   /** The batches in the pages of a key, the first time that they are asked for. */

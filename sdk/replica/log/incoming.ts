@@ -84,8 +84,9 @@ function fits(state: State, items: readonly Item[]): boolean {
 function confirmOwn(state: State, slot: Slot): void {
   const accepted = slot.accepted;
   const isAll = accepted.length === slot.pending.length;
-  const doc = (isAll && slot.knownView) || accepted.reduce(apply, slot.confirmed);
-  state.confirm(slot, doc, slot.revision + accepted.length, slot.knownView);
+  const view = slot.knownView && slot.view;
+  const doc = (isAll && view) || accepted.reduce(apply, slot.confirmed);
+  state.confirm(slot, doc, slot.revision + accepted.length, view);
 }
 
 /** Whether the vnode's document has lost some of what it confirmed. A writer whom it has folded is not lost. */

@@ -63,14 +63,16 @@ export function damaged(error: unknown): RingsyncError {
   return new RingsyncError('storage', code === 'storage' ? message : `The local data is damaged. ${message}`);
 }
 
+/** For a caller that knows what the page holds: its format and type are passed over. */
+export const openPage = (page: Uint8Array): Unpacker => new Unpacker(page.subarray(2));
+
 export type Decode = <T>(page: Uint8Array, unpack: (input: Unpacker) => T) => T;
 
 /** Damage shows only when a page is first needed. It is reported as well as thrown, since the reader may be anybody. */
 export function decoder(report: (error: RingsyncError) => void): Decode {
   return (page, unpack) => {
     try {
-      // The catalog has said what the page holds, so its format and type are passed over.
-      return unpack(new Unpacker(page.subarray(2)));
+      return unpack(openPage(page));
     } catch (error) {
       const failure = damaged(error);
       report(failure);

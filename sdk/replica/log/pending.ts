@@ -1,8 +1,7 @@
 /** Writes that no vnode has answered: in the outbox, or on their way there. */
 
-import type { Delta } from '../../crdt/apply.ts';
 import { type Batch, batchBytes } from '../../protocol/batch.ts';
-import { DROPPED, type PendingWrite, type Slot, type Stage } from './table.ts';
+import { DROPPED, type PendingWrite } from './table.ts';
 
 export interface PendingBatch extends Batch {
   readonly writes: readonly PendingWrite[];
@@ -18,14 +17,9 @@ export interface PendingBatch extends Batch {
   /** Until it is saved: the batch that it takes back. */
   cancels: PendingBatch | undefined;
   /** Known once its commit has begun. */
-  isCancelled?: boolean;
+  isCancelled: boolean;
   error: unknown;
   progressed: (() => void) | undefined;
-}
-
-export function pendingWrite(slot: Slot, delta: Delta, former: Batch['former'], stage: Stage): PendingWrite {
-  const { stamp, replica, seen, ops } = delta;
-  return { collection: slot.table.name, id: slot.id, stamp, replica, seen, ops, slot, former, stage };
 }
 
 export function pendingBatch(
@@ -44,6 +38,7 @@ export function pendingBatch(
     isDecided: false,
     unsentAt: -1,
     cancels: undefined,
+    isCancelled: false,
     error: undefined,
     progressed: undefined,
   };

@@ -66,7 +66,7 @@ export class Refusals {
   /** Call for each refused write in turn, and for each accepted one whose slot has a base. */
   replay(write: PendingWrite, doc = this.baseOf(write.slot)): Doc {
     const stamp = Math.max(write.stamp, stampOf(doc.clock, write.replica) + 1);
-    const next = applyPending(doc, { ...write, stamp });
+    const next = applyPending(doc, { ...write, ops: write.ops, stamp });
     this.bases.set(write.slot, next);
     return next;
   }

@@ -8,12 +8,14 @@ import { compare } from '../../base/strings.ts';
 import { bisect } from '../../crdt/document.ts';
 import { malformed, type Packer, type Unpacker } from '../../crdt/pack.ts';
 import { roughDocBytes } from '../../crdt/size.ts';
+import type { Write } from '../../protocol/batch.ts';
 import { extendIndex } from './backlog.ts';
 import { encodeDocuments, encodeMeta, encodeRefusals, encodeWrites, fold, LOG_FORMAT, packSetAside } from './events.ts';
-import { type ConfirmedDoc, type Decode, paginate } from './pages.ts';
+import { type ConfirmedDoc, type Decode, openPage, paginate, unpackWrites } from './pages.ts';
+import type { PendingBatch } from './pending.ts';
 import type { ShelvedPage } from './shelf.ts';
 import type { State } from './state.ts';
-import type { Table } from './table.ts';
+import type { PendingWrite, ShelvedOps, Table } from './table.ts';
 
 type Encode = () => Uint8Array;
 
@@ -43,15 +45,49 @@ function packTable(catalog: Packer, rest: Encode[], table: Table): void {
   catalog.put(table.name).list(pages, ({ first, ids }) => catalog.put(first).put(ids));
 }
 
-function packOutbox(catalog: Packer, rest: Encode[], { outbox }: State): void {
+/** Where its batches cannot be sent yet, the page takes the place of their operations, at a fifth of the size. */
+function packWrites(state: State, batches: readonly PendingBatch[]): Uint8Array {
+  const bytes = encodeWrites(batches);
+  if (batches.every((batch) => state.isShut(batch))) {
+    shelveOps(
+      batches.flatMap(({ writes }) => writes),
+      { bytes, size: batches.length, former: batches[0]?.former },
+    );
+  }
+  return bytes;
+}
+
+/** Apart from its caller, whose copies of the batches would otherwise live as long as the page. */
+function shelveOps(writes: readonly PendingWrite[], page: Omit<ShelvedOps, 'restore'>): void {
+  const restore = (): void => {
+    const stored = unpackWrites(openPage(page.bytes)).flatMap(([batch]) => batch.writes);
+    for (const [index, write] of writes.entries()) write.held = (stored[index] as Write).ops;
+  };
+  const shelved = { ...page, restore };
+  for (const write of writes) write.held = shelved;
+}
+
+const shelfOf = (batch: PendingBatch | undefined): ShelvedOps | undefined => batch?.writes[0]?.shelved;
+
+function packOutbox(catalog: Packer, rest: Encode[], state: State): void {
+  const { outbox } = state;
   const { pages: kept = [], index = new Float64Array() } = outbox.backlog?.stored ?? {};
-  const fresh = paginate(
-    outbox.later().map((batch) => ({ ...batch })),
-    ({ bytes }) => bytes * 2,
-  );
   for (const bytes of kept) rest.push(() => bytes);
-  for (const page of fresh) rest.push(() => encodeWrites(page));
-  catalog.put(outbox.size).put(new Uint8Array(extendIndex(index, kept.length, fresh).buffer));
+  const later = outbox.later().map((batch) => ({ ...batch }));
+  const pages: PendingBatch[][] = [];
+  for (let start = 0, end = 1; start < later.length; end++) {
+    const shelved = shelfOf(later[start]);
+    if (end < later.length && shelfOf(later[end]) === shelved) continue;
+    const run = later.slice(start, end);
+    // A page stays as it is, unless one of its batches has left or they have been reissued.
+    const isKept = shelved?.size === run.length && shelved.former === run[0]?.former;
+    for (const page of isKept ? [run] : paginate(run, ({ bytes }) => bytes * 2)) {
+      pages.push(page);
+      rest.push(() => (isKept ? shelved.bytes : packWrites(state, page)));
+    }
+    start = end;
+  }
+  catalog.put(outbox.size).put(new Uint8Array(extendIndex(index, kept.length, pages).buffer));
 }
 
 /** Takes the state as it is now. Documents are immutable, so they can be encoded later. */

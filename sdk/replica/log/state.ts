@@ -11,9 +11,9 @@ import { Backlog, type StoredOutbox } from './backlog.ts';
 import { initialMeta } from './meta.ts';
 import { Outbox } from './outbox.ts';
 import type { Decode } from './pages.ts';
-import { type PendingBatch, pendingBatch, pendingWrite, reissue } from './pending.ts';
+import { type PendingBatch, pendingBatch, reissue } from './pending.ts';
 import { type KeptDoc, Refusals, type Rejection } from './refusals.ts';
-import { type ACCEPTED, DROPPED, SAVED, type Slot, Table, UNSAVED } from './table.ts';
+import { type ACCEPTED, DROPPED, PendingWrite, SAVED, type Slot, Table, UNSAVED } from './table.ts';
 
 export class State {
   meta = initialMeta();
@@ -99,9 +99,9 @@ export class State {
   #attach(batch: Batch, writer: string): PendingBatch {
     const { replica } = this;
     const { writes, former } = batch;
-    const pending = writes.map(({ collection, id, stamp, seen, ops }) => {
-      const slot = this.table(collection).slot(id);
-      const write = pendingWrite(slot, { replica, stamp, seen, ops }, former, SAVED);
+    const pending = writes.map((stored) => {
+      const slot = this.table(stored.collection).slot(stored.id);
+      const write = new PendingWrite(slot, replica, stored, former, SAVED);
       slot.addPending(write);
       slot.knownView = undefined;
       return write;

@@ -1,7 +1,7 @@
 /** One collection's documents in memory: what a vnode has confirmed, and the writes that wait on top of it. */
 
-import { apply, type Delta, refit } from '../../crdt/apply.ts';
-import { type Doc, EMPTY, NONE } from '../../crdt/document.ts';
+import { apply, type Delta, type Op, refit } from '../../crdt/apply.ts';
+import { type Doc, type Dot, EMPTY, exists, NONE } from '../../crdt/document.ts';
 import type { Address, Batch, Write } from '../../protocol/batch.ts';
 import { groupOf } from '../../protocol/ring.ts';
 import { type Decode, unpackDocuments } from './pages.ts';
@@ -13,19 +13,83 @@ export const ACCEPTED = 2;
 export const DROPPED = 3;
 export type Stage = typeof UNSAVED | typeof SAVED | typeof ACCEPTED | typeof DROPPED;
 
-export interface PendingWrite extends Write, Delta {
-  stamp: number;
-  replica: string;
-  readonly slot: Slot;
-  /** As for a batch. */
-  former: Batch['former'];
-  stage: Stage;
-  /** Its batch, if that is a link of a chain. */
-  link?: Batch & { readonly writer: string };
+/** A page of a snapshot, while it stands in for the operations of its batches. */
+export interface ShelvedOps {
+  readonly bytes: Uint8Array;
+  /** How many batches it holds, and the first one's `former` at the time. */
+  readonly size: number;
+  readonly former: Batch['former'];
+  /** Gives each of its writes its operations back. */
+  restore(): void;
 }
 
-export function applyPending(doc: Doc, write: PendingWrite): Doc {
+export class PendingWrite implements Write, Delta {
+  declare readonly slot: Slot;
+  declare replica: string;
+  declare stamp: number;
+  declare readonly seen: readonly Dot[];
+  /** As for a batch. */
+  declare former: Batch['former'];
+  declare stage: Stage;
+  /** Its batch, if that is a link of a chain. */
+  declare link: (Batch & { readonly writer: string }) | undefined;
+  declare held: readonly Op[] | ShelvedOps;
+
+  constructor(
+    slot: Slot,
+    replica: string,
+    { stamp, seen, ops }: Omit<Delta, 'replica'>,
+    former: Batch['former'],
+    stage: Stage,
+  ) {
+    this.slot = slot;
+    this.replica = replica;
+    this.stamp = stamp;
+    this.seen = seen;
+    this.former = former;
+    this.stage = stage;
+    this.link = undefined;
+    this.held = ops;
+  }
+
+  get collection(): string {
+    return this.slot.table.name;
+  }
+
+  get id(): string {
+    return this.slot.id;
+  }
+
+  get shelved(): ShelvedOps | undefined {
+    return Array.isArray(this.held) ? undefined : (this.held as ShelvedOps);
+  }
+
+  get ops(): readonly Op[] {
+    this.shelved?.restore();
+    return this.held as readonly Op[];
+  }
+}
+
+export function applyPending(doc: Doc, write: Delta & Pick<Batch, 'former'>): Doc {
   return apply(doc, write.former ? refit(doc, write, write.former) : write);
+}
+
+/** A write and what it was made on. It stands for the document after that write, until somebody looks. */
+export interface Unapplied {
+  readonly write: PendingWrite;
+  before: View;
+}
+
+export type View = Doc | Unapplied;
+
+/** With `keeps`, each write on the way is left with its document, for a caller that will ask for those too. */
+export function docOf(view: View, keeps = false): Doc {
+  const chain: Unapplied[] = [];
+  for (; 'write' in view; view = view.before) chain.push(view);
+  return chain.reduceRight((doc, link) => {
+    if (keeps) link.before = doc;
+    return applyPending(doc, link.write);
+  }, view);
 }
 
 /** In place of a revision: the vnode has lost history, and may or may not still have this document. */
@@ -42,12 +106,15 @@ export class Slot implements Address {
   pass = 0;
   pending: readonly PendingWrite[] = NONE;
   /** `confirmed` with `pending` applied, or undefined until somebody asks. */
-  knownView: Doc | undefined = EMPTY;
-  /** The view can surely grow by this many bytes. Spares most writes a look at the whole document. */
+  knownView: View | undefined = EMPTY;
+  /**
+   * The view can surely grow by this many bytes. While it is above 0 the document exists, this tab wrote it last, and
+   * that write has no `former`. So a write that does not read the document need not look at it.
+   */
   room = 0;
-  /** For the reading layer: how the document last read, and from which view. */
+  /** For the reading layer: how the document last read, and whether it has not changed since. */
   value: unknown;
-  valueView: Doc = EMPTY;
+  isRead = false;
   /** Whether it is in its table's `changed`. */
   isChanged = false;
 
@@ -61,8 +128,21 @@ export class Slot implements Address {
   }
 
   get view(): Doc {
-    this.knownView ??= this.pending.reduce(applyPending, this.confirmed);
-    return this.knownView;
+    const known = this.knownView;
+    const doc = !known ? this.pending.reduce(applyPending, this.confirmed) : 'write' in known ? docOf(known) : known;
+    this.knownView = doc;
+    return doc;
+  }
+
+  /** As `view`, for one look. That of a new document is as large as its write, and quickly made again. */
+  get passingView(): Doc {
+    const { knownView, pending } = this;
+    const isNew = this.confirmed === EMPTY && pending.length === 1 && (!knownView || 'write' in knownView);
+    return isNew ? applyPending(EMPTY, pending[0] as PendingWrite) : this.view;
+  }
+
+  get exists(): boolean {
+    return this.room > 0 || exists(this.view);
   }
 
   /** Whether the outbox holds a write to it. Unlike `pending`, this is the same in every tab. */
@@ -89,8 +169,9 @@ export class Slot implements Address {
   }
 
   /** Call after changing `confirmed` or `pending`, with the new view if it is known. */
-  changed(view?: Doc): void {
+  changed(view?: View): void {
     this.knownView = view;
+    this.isRead = false;
     if (!view) this.room = 0;
     this.table.version++;
     if (!this.isChanged) this.table.changed.push(this);

@@ -52,11 +52,10 @@ export class Reader {
 
   /** The only place where a slot's value changes, so the live queries hear of every change exactly once. */
   read(slot: Slot): Document | undefined {
-    const { view } = slot;
     const before = slot.value as Document | undefined;
     const isTampered = this.#isTampered(before);
-    if (slot.valueView === view && !isTampered) return before;
-    let after = readDocument(this.schema, slot.id, view);
+    if (slot.isRead && !isTampered) return before;
+    let after = readDocument(this.schema, slot.id, slot.passingView);
     const committed = this.#committed.get(slot);
     if (isTampered) {
       this.tamperings++;
@@ -64,7 +63,7 @@ export class Reader {
       this.watchers.wakeAll();
     } else if (committed && !this.#isTampered(committed) && equal(committed, after)) after = committed;
     else after = share(before, after);
-    slot.valueView = view;
+    slot.isRead = true;
     if (after === before) return before;
     if (this.inTransaction() && !this.#committed.has(slot)) this.#committed.set(slot, before);
     slot.value = after;

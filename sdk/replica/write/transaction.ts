@@ -56,14 +56,17 @@ export class Transaction {
   #watch(): void {
     const { batches } = this;
     if (!batches) return;
+    const last = batches.at(-1);
     const settle = (): void => {
       // The batches are saved or dropped together, and in order.
-      const last = batches.at(-1);
       if (!last || last.isSaved || last.isDecided) this.#promises?.saved.settle(last?.isSaved ? undefined : this.error);
       while (batches[this.#decided]?.isDecided) this.#decided++;
-      if (this.#decided === batches.length) this.#promises?.synced.settle(this.error);
+      const next = batches[this.#decided];
+      if (next) next.progressed = settle;
+      else this.#promises?.synced.settle(this.error);
     };
-    for (const batch of batches) batch.progressed = settle;
+    // Only the last, and the first that is undecided, can settle a promise.
+    if (last) last.progressed = settle;
     settle();
   }
 }

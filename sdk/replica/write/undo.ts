@@ -6,7 +6,7 @@ import type { Edit } from '../../crdt/edit.ts';
 import { isUntouched, revert } from '../../crdt/field.ts';
 import { createDocument, deleteDocument } from '../../schema/documents.ts';
 import { collectionOf, type Schema } from '../../schema/schema.ts';
-import { applyPending } from '../log/table.ts';
+import { applyPending, docOf } from '../log/table.ts';
 import type { Transaction } from './transaction.ts';
 import type { Made, Open, Undone, Writer } from './writer.ts';
 
@@ -128,13 +128,14 @@ export class UndoHistory {
       const isCancelled = undone.batch?.isCancelled;
       const source = isCancelled ? undone.made.takesBack?.made : undone.made;
       if (!source) continue;
-      const { write, before } = source;
+      const { write } = source;
+      const before = docOf(source.before, true);
       const after = applyPending(before, write);
       const { length } = open.made;
-      writer.write(write.slot.table, write.id, (edit, view) => {
-        if (isCancelled) return this.#revert(write.collection, after, before, edit, view);
+      writer.write(write.slot.table, write.id, (edit) => {
+        if (isCancelled) return this.#revert(write.collection, after, before, edit);
         if (write.replica === edit.author.replica) edit.undoes = source.isReversal ? 'undo' : 'write';
-        this.#revert(write.collection, before, after, edit, view);
+        this.#revert(write.collection, before, after, edit);
       });
       const undo = open.made[length];
       if (!undo) continue;
@@ -143,10 +144,10 @@ export class UndoHistory {
     }
   }
 
-  #revert(collection: string, before: Doc, after: Doc, edit: Edit, view: Doc): void {
+  #revert(collection: string, before: Doc, after: Doc, edit: Edit): void {
     const { root } = collectionOf(this.#schema, collection);
     // Somebody else has deleted it since, or made it anew.
-    if (exists(view) !== exists(after)) return;
+    if (edit.existed !== exists(after)) return;
     if (!exists(before) && isUntouched(root, edit, '', after.entries)) deleteDocument(edit);
     else {
       if (!exists(after)) createDocument(edit);

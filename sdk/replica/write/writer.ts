@@ -3,20 +3,18 @@
 import { fail, type RingsyncError } from '../../base/errors.ts';
 import { checkLimit, MAX_BATCH_BYTES, MAX_DOCUMENT_BYTES } from '../../base/limits.ts';
 import type { Platform } from '../../base/platform.ts';
-import { type Doc, EMPTY, NONE, stampOf } from '../../crdt/document.ts';
+import { EMPTY, NONE, stampOf } from '../../crdt/document.ts';
 import { type Condition, checkSynchronous, Edit, nextStamp } from '../../crdt/edit.ts';
 import { checkDocumentSize, roughDocBytes, roughGrowth } from '../../crdt/size.ts';
 import { firstWrite, type Named } from '../../protocol/batch.ts';
 import { groupOf } from '../../protocol/ring.ts';
 import type { Journal } from '../log/journal.ts';
-import { type PendingBatch, pendingBatch, pendingWrite, rollBack } from '../log/pending.ts';
-import { type PendingWrite, type Slot, SUSPECT, type Table, UNSAVED } from '../log/table.ts';
+import { type PendingBatch, pendingBatch, rollBack } from '../log/pending.ts';
+import { PendingWrite, type Slot, SUSPECT, type Table, UNSAVED, type Unapplied } from '../log/table.ts';
 import { Transaction } from './transaction.ts';
 
 /** A write, and the view that it was made on. */
-export interface Made {
-  readonly write: PendingWrite;
-  readonly before: Doc;
+export interface Made extends Unapplied {
   readonly isChained: boolean;
   /** For an undo: the write that it takes back, and that one's batch. */
   takesBack?: Undone;
@@ -29,7 +27,7 @@ export interface Undone {
   readonly batch: PendingBatch | undefined;
 }
 
-export type Changer = (edit: Edit, view: Doc) => void;
+export type Changer = (edit: Edit) => void;
 
 /** A transaction while it runs. */
 export interface Open {
@@ -113,18 +111,17 @@ export class Writer {
 
   /** Runs `change` on a document and keeps nothing of it. */
   inspect(slot: Slot | undefined, change: Changer): Edit {
-    const view = slot?.view ?? EMPTY;
-    const author = {
-      replica: this.#journal.state.replica,
-      stamp: this.#stamp(view),
-      token: this.#platform.token,
-      opening: this,
-    };
-    const edit = new Edit(author, view, slot?.confirmed ?? EMPTY);
+    const { state, unsaved } = this.#journal;
+    const { replica } = state;
+    // The document's clock is ahead only where a copy of this profile has written.
+    const clocked = slot && slot.room <= 0 ? stampOf(slot.view.clock, replica) : 0;
+    const stamp = nextStamp(this.#platform.now(), Math.max(unsaved.lastStamp, state.meta.lastStamp, clocked));
+    const author = { replica, stamp, token: this.#platform.token, opening: this };
+    const edit = new Edit(author, slot ?? EMPTY, slot?.confirmed ?? EMPTY);
     const wasEditing = this.#isEditing;
     this.#isEditing = true;
     try {
-      change(edit, view);
+      change(edit);
     } finally {
       this.#isEditing = wasEditing;
     }
@@ -134,7 +131,6 @@ export class Writer {
   #make(open: Open, table: Table, id: string, change: Changer): void {
     const { made } = open;
     const known = table.slots.get(id);
-    const before = known?.view ?? EMPTY;
     const edit = this.inspect(known, change);
     if (edit.ops.length === 0) return;
     if (made.length > 0 && !open.acrossGroups && groupOf((made[0] as Made).write.id) !== groupOf(id)) {
@@ -145,27 +141,23 @@ export class Writer {
     }
     const delta = edit.delta();
     const growth = roughGrowth(delta);
-    const room = (known && known.room >= growth ? known.room : MAX_DOCUMENT_BYTES - roughDocBytes(before)) - growth;
-    // The view of a document's only pending write costs no more later than now, and nobody may ever read it.
-    const after = room < 0 || known?.pending.length ? edit.result() : undefined;
-    if (after && room < 0) checkDocumentSize(before, after);
-    const slot = table.slot(id);
+    const room = (known && known.room >= growth ? known.room : MAX_DOCUMENT_BYTES - roughDocBytes(edit.view)) - growth;
+    // A view costs no more later than now, and nobody may ever read it.
+    const after = room < 0 || (edit.isApplied && known?.pending.length) ? edit.result() : undefined;
+    if (after && room < 0) checkDocumentSize(edit.view, after);
+    const slot = known?.room ? known : table.slot(id);
     // The vnode may lack what this delta has seen, or hold earlier deltas under an id that it has not.
-    const former = slot.pending.at(-1)?.former ?? (slot.revision === SUSPECT ? [] : undefined);
-    const write = pendingWrite(slot, delta, former, UNSAVED);
+    const inherited = slot.room > 0 ? undefined : slot.pending.at(-1)?.former;
+    const former = inherited ?? (slot.revision === SUSPECT ? [] : undefined);
+    const write = new PendingWrite(slot, delta.replica, delta, former, UNSAVED);
     this.#journal.unsaved.lastStamp = delta.stamp;
+    const item = { write, before: slot.knownView ?? slot.view, isChained: edit.isChained };
+    made.push(item);
     slot.addPending(write);
-    slot.changed(after);
-    slot.room = room;
-    made.push({ write, before, isChained: edit.isChained });
+    slot.changed(after ?? item);
+    // A delete clears the root, and stands alone.
+    slot.room = delta.ops[0]?.path && !former ? room : 0;
     if (edit.conditions.length > 0) open.conditions = (open.conditions ?? new Map()).set(write, edit.conditions);
-  }
-
-  #stamp(view: Doc): number {
-    const { state, unsaved } = this.#journal;
-    // The document's clock is ahead only where a copy of this profile has written.
-    const last = Math.max(unsaved.lastStamp, state.meta.lastStamp, stampOf(view.clock, state.replica));
-    return nextStamp(this.#platform.now(), last);
   }
 
   #batches({ made, acrossGroups }: Open): readonly PendingBatch[] {
@@ -192,7 +184,7 @@ export class Writer {
     }
     const undone = made[0]?.takesBack?.batch;
     const links = { former, undoes: undone && firstWrite(undone), after: after && [...after] };
-    const batch = pendingBatch(made.map(writeOf), links, this.id);
+    const batch = pendingBatch(made.length > 1 ? made.map(writeOf) : [writeOf(made[0] as Made)], links, this.id);
     batch.cancels = undone;
     checkLimit("One transaction's part for one group", batch.bytes, MAX_BATCH_BYTES);
     return batch;

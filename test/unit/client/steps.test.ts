@@ -33,6 +33,18 @@ test('a transaction that is kept out of the history is not undone, and leaves th
   expect([notes.get('a'), db.canUndo]).toMatchObject([{ text: '', words: 7 }, false]);
 });
 
+test('writes that nobody read in between are undone one by one, across a delete', async () => {
+  const { db, notes, texts } = await open();
+  for (const text of ['one', 'two']) notes.update('a', { text });
+  db.transact(() => {
+    notes.delete('a');
+    expect(() => notes.update('a', { text: 'lost' })).toThrow(/has no document/);
+    notes.put('a', { text: 'three', words: 0, most: 0 });
+  });
+  notes.update('a', { text: 'four' });
+  expect(texts(db.undo)).toEqual(['three', 'two', 'one', '']);
+});
+
 test('transactions with one name are one step for as long as each follows within a second', async () => {
   const { db, clock, write, texts } = await open();
   const writes = [

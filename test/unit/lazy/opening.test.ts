@@ -78,6 +78,27 @@ test('a tab that is never closed leaves a log that is quick to open, once it has
   await db.close();
 });
 
+test('an outbox that waits is kept as the pages of a snapshot, and is still read, undone and compacted', async () => {
+  const [storage, platform] = [memoryStorage(), manualPlatform()];
+  const db = await openOn(platform, { schema, space: 'local', storage });
+  const cards = db.collection('cards');
+  await fill(db);
+  await platform.advance(1000);
+  const decoded = await decodedBy(() => expect(cards.get(idOf(7))).toMatchObject({ data: 7, votes: 1 }));
+  expect([decoded > 0, decoded < 100]).toEqual([true, true]);
+
+  // These two leave the outbox, and so their page has to be written again.
+  for (const _ of [1, 2]) await db.undo().saved;
+  for (let i = 0; i < 10; i++) cards.put(`large${i}`, { title: 'x'.repeat(30_000) });
+  const stored = () => withLog(storage, (log) => log.read(0));
+  expect(await decodedBy(() => platform.advance(1000))).toBeLessThan(100);
+  expect(await stored()).toHaveLength(1);
+  const other = await openClient({ storage });
+  expect([other.status.pending, other.collection('notes').all()]).toEqual([SIZE + 9, []]);
+  expect(other.collection('cards').all()).toEqual(cards.all());
+  await db.close();
+});
+
 test("release 1's log opens whole, is quick from then on, and can still be read by release 1", async () => {
   const storage = memoryStorage();
   const old = await importRelease1();
