@@ -3,7 +3,7 @@
 import type { Cancel, Platform } from '../base/platform.ts';
 import type { Dialer } from './dialer.ts';
 
-/** Each failure of the next in line adds half as much, so a network on which every handshake is slow gets through. */
+/** Each failure of the next in line adds as much again, so a network on which every handshake is slow gets through. */
 const TURN_MS = 2000;
 
 interface Opener {
@@ -32,6 +32,6 @@ export class Openings {
   #watch(): void {
     const [first, next] = this.#queue;
     this.#cancel?.();
-    this.#cancel = next && this.#platform.after(TURN_MS * (1 + next.dialer.failures / 2), () => first?.fail());
+    this.#cancel = next && this.#platform.after(TURN_MS * (1 + next.dialer.failures), () => first?.fail());
   }
 }

@@ -4,6 +4,7 @@ import { onTestFinished } from 'vitest';
 import { memoryStorage } from '../../../sdk/index.ts';
 import { openOn } from '../../../sdk/open.ts';
 import { ACCEPTED } from '../../../sdk/protocol/items.ts';
+import { CHANNEL_BYTES, RELAY } from '../../../sdk/protocol/relay.ts';
 import { decodeReply } from '../../../sdk/protocol/replies.ts';
 import { schema } from '../schemas/board.ts';
 import { newSpace } from './clients.ts';
@@ -55,10 +56,13 @@ export function faultyNetwork() {
       /** The server's code and reason. */
       closedWith;
       #real;
+      /** On a relay's socket, a channel's number comes before each frame. */
+      #start;
 
       constructor(url, protocols) {
         super();
         this.vnode = Number(url.split('/').at(-1));
+        this.#start = url.endsWith(`/${RELAY}`) ? CHANNEL_BYTES : 0;
         network.sockets.push(this);
         if (network.refuses(this.vnode)) {
           queueMicrotask(() => this.cut());
@@ -74,7 +78,7 @@ export function faultyNetwork() {
       }
 
       send(data) {
-        if (typeof data !== 'string') network.sent.push(data);
+        if (typeof data !== 'string') network.sent.push(data.subarray(this.#start));
         if (network.isAlive(this)) this.#real.send(data);
       }
 
@@ -97,7 +101,7 @@ export function faultyNetwork() {
           deliver();
           return;
         }
-        const reply = decodeReply(new Uint8Array(data));
+        const reply = decodeReply(new Uint8Array(data, this.#start));
         network.received.push({ reply, bytes: data.byteLength, socket: this });
         const fate = network.inbound(reply, this);
         if (fate === 'pass') deliver();
