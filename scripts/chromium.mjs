@@ -26,6 +26,33 @@ export function findChromium() {
   return CHROMIUM_PATH || findOnPath(...NAMES) || [chromium.executablePath()].find((path) => existsSync(path));
 }
 
+const DISABLED_FEATURES = [
+  // Pages of the browser's own interface, and a spare process. Starting them for each window is half of what it costs.
+  'WebUIOmniboxPopup',
+  'WebUIOmniboxAimPopup',
+  'WebUIOmniboxFullPopup',
+  'InitialWebUI',
+  'WebUIReloadButton',
+  'PreloadTopChromeWebUI',
+  'SpareRendererForSitePerProcess',
+  // Playwright's own list, since Chromium reads only the last such flag.
+  'AvoidUnnecessaryBeforeUnloadCheckSync',
+  'DestroyProfileOnBrowserClose',
+  'HttpsUpgrades',
+  'HttpsFirstBalancedModeAutoEnable',
+  'LensOverlay',
+  'MediaRouter',
+  'PaintHolding',
+  'SuppressFullscreenFromUnfocusedView',
+  'ThirdPartyStoragePartitioning',
+  'AvoidCorsURLLoaderRestartOnRedirect',
+  'TcpPortRandomizationWin',
+  'OptimizationHints',
+  'NetworkTimeServiceQuerying',
+  'AimEnabled',
+  'PreconnectToSearch',
+];
+
 /** For Playwright's `launch`. The flags keep the browser from calling out. */
 export function launchOptions() {
   return {
@@ -36,6 +63,7 @@ export function launchOptions() {
       '--disable-sync',
       '--disable-quic',
       '--no-first-run',
+      `--disable-features=${DISABLED_FEATURES}`,
       // The flags above still leave it looking up Google's hosts.
       '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE *.localhost, EXCLUDE 127.*',
     ],
