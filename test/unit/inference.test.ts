@@ -5,7 +5,10 @@ import { expect, test } from 'vitest';
 const FOLDER = 'test/unit/inference';
 
 test('types are inferred exactly, and a wrong field, verb or value is a compile error', () => {
-  const { stdout } = spawnSync(`npx --no-install tsc -p ${FOLDER} --pretty false`, { encoding: 'utf8', shell: true });
+  const { stdout } = spawnSync(`node node_modules/typescript/bin/tsc -p ${FOLDER} --pretty false`, {
+    encoding: 'utf8',
+    shell: true,
+  });
   const reported = [...stdout.matchAll(/^(.+)\((\d+),\d+\): error/gm)].map(([, file, line]) => `${file}:${line}`);
   const marked = readFileSync(`${FOLDER}/wrong.ts`, 'utf8')
     .split('\n')

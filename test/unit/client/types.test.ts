@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 
 test('a transaction that returns a promise is a compile error, and no other is', () => {
-  const { stdout } = spawnSync('npx --no-install tsc -p test/unit/client --pretty false', {
+  const { stdout } = spawnSync('node node_modules/typescript/bin/tsc -p test/unit/client --pretty false', {
     encoding: 'utf8',
     shell: true,
   });
