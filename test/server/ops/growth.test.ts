@@ -44,7 +44,7 @@ async function voteOn(admin, ids, rate) {
 test.concurrent('under growing load a ring goes from 1 vnode to 8 with no command, loses nothing, and stops there', async ({
   expect,
 }) => {
-  const admin = operate(server);
+  const admin = operate(server, undefined, expect);
   let size = 1;
   const ids = Array.from({ length: 200 }, (_, index) => `card${index}`);
   const stop = await voteOn(admin, ids, () => 2.5 * FRAMES_PER_SECOND * size);
@@ -66,7 +66,7 @@ test.concurrent('under growing load a ring goes from 1 vnode to 8 with no comman
 });
 
 test.concurrent('one busy group grows no ring', async ({ expect }) => {
-  const admin = operate(server);
+  const admin = operate(server, undefined, expect);
   const stop = await voteOn(admin, ['hot/a', 'hot/b', 'hot/c'], () => 5 * FRAMES_PER_SECOND);
   await expect.poll(async () => (await layoutOf(admin)).autoscale.held?.reason, patiently).toMatch(/cannot be split/);
   await stop();
@@ -77,7 +77,7 @@ test.concurrent('one busy group grows no ring', async ({ expect }) => {
 test.concurrent('one import grows a ring until each vnode is under its bytes, and an operator can hold it back', async ({
   expect,
 }) => {
-  const admin = operate(server);
+  const admin = operate(server, undefined, expect);
   await admin.import(cards(280, String), '?collection=cards');
   await expect
     .poll(async () => (await admin.ring()).vnodes.every(({ bytes }) => bytes < 100_000), patiently)
@@ -102,7 +102,7 @@ test.concurrent('one import grows a ring until each vnode is under its bytes, an
 });
 
 test.concurrent('one large group grows no ring, but other documents beside it do', async ({ expect }) => {
-  const admin = operate(server);
+  const admin = operate(server, undefined, expect);
   await admin.import(
     cards(150, (index) => `large/${index}`),
     '?collection=cards',

@@ -1,6 +1,6 @@
 /** The admin routes of one space, as an operator's script would call them. */
 
-import { expect } from 'vitest';
+import { expect as anyTestsExpect } from 'vitest';
 import { newSpace } from '../client/clients.ts';
 
 export const toLines = (records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');
@@ -10,7 +10,8 @@ export const fromLines = (text) =>
     .split('\n')
     .map((line) => JSON.parse(line));
 
-export function operate(server, space = newSpace()) {
+/** A concurrent test passes its own `expect`: the imported one cannot poll once another test has ended. */
+export function operate(server, space = newSpace(), expect = anyTestsExpect) {
   const call = async (method, path, body?, headers?) => {
     const response = await server.request(space, path, { method, body, headers, duplex: 'half' });
     const text = await response.text();
