@@ -4,7 +4,7 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { createTestHarness } from 'wrangler';
-import { workerConfig } from '../support/server/workerd.ts';
+import { workerConfig } from '../support/server/wrangler.ts';
 import { PEERS } from './rows.ts';
 
 const PEER_LIMIT_SECONDS = 60;

@@ -10,7 +10,7 @@ import { build } from 'esbuild';
 import { launchOptions } from '../../scripts/chromium.mjs';
 import { link, linkDependencies, manifestOf } from '../support/package/project.ts';
 import { pack, ROOT, run, scratchFolder, tool } from '../support/package/tarball.ts';
-import { OFFLINE_ENV } from '../support/server/workerd.ts';
+import { OFFLINE_ENV } from '../support/server/wrangler.ts';
 
 const quickStart = readFileSync(join(ROOT, 'README.md'), 'utf8').match(/```ts\n(\/\/ src\/app\.ts\n[\s\S]*?)```/)[1];
 

@@ -2,7 +2,7 @@ import { globSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { ROOT, run, scratchFolder, tool } from '../support/package/tarball.ts';
-import { OFFLINE_ENV } from '../support/server/workerd.ts';
+import { OFFLINE_ENV } from '../support/server/wrangler.ts';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 

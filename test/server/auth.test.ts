@@ -36,9 +36,7 @@ describe('tokens', () => {
   test("unsigned, expired, wrong-key, no-exp and other spaces' tokens are refused before any object is touched", async () => {
     const space = newSpace();
     const good = { sub: 'ann', spaces: [space] };
-    const worker = server.harness.getWorker();
-    const objects = async () =>
-      (await Promise.all(['RING', 'VNODE'].map((name) => worker.listDurableObjectIds(name)))).flat();
+    const objects = server.objectFiles;
     const before = await objects();
     for (const [kind, token] of Object.entries({
       none: undefined,

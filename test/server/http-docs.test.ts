@@ -6,7 +6,9 @@ import { expect, onTestFinished, test } from 'vitest';
 import { JWT_SECRET } from '../support/schemas/guarded.ts';
 import { sign } from '../support/server/guarded.ts';
 import { ADMIN_TOKEN, startWorker } from '../support/server/workerd.ts';
-import { blocksOf, folder, modulesOf } from './access/examples.ts';
+import { blocksOf, useExamples } from './access/examples.ts';
+
+const { folder, modulesOf } = useExamples();
 
 const run = promisify(execFile);
 

@@ -330,7 +330,7 @@ test.each([0, 4, 10])('two offline devices with %i and the rest of 10 seats sell
 test('refusals and failures are logged as JSON, without tokens, ids or content', async () => {
   const { as, space } = server.space();
   const user = await as('private-user', { note: 'private-claim' });
-  server.harness.clearLogs();
+  server.clearPrinted();
   const db = await user.open();
   await db
     .collection('posts')
@@ -343,11 +343,7 @@ test('refusals and failures are logged as JSON, without tokens, ids or content',
   db.topic('staff').publish('private');
   (await bareSocket(user, 'a')).socket.send('private');
 
-  const lines = () =>
-    server.harness
-      .getLogs()
-      .map(({ message }) => message)
-      .filter((line) => line.includes('"source":"ringsync"'));
+  const lines = () => server.printed().filter((line) => line.includes('"source":"ringsync"'));
   const events = [
     'request_failed',
     'request_refused',

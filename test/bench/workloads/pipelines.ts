@@ -22,7 +22,7 @@ import {
   storeCards,
   votesByTag,
 } from '../../support/server/pipeline-runs.ts';
-import { ADMIN_TOKEN, workerConfig } from '../../support/server/workerd.ts';
+import { ADMIN_TOKEN, workerConfig } from '../../support/server/wrangler.ts';
 
 const TIMED_RUNS = 3;
 const HEAP_SAMPLES = 10;

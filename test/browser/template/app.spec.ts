@@ -7,7 +7,7 @@ import { expect, test } from '@playwright/test';
 import { errorsOf, MARKUP, SCREENS } from '../../support/browser/looks.ts';
 import { link, linkDependencies, startVite, unpack } from '../../support/package/project.ts';
 import { run, scratchFolder } from '../../support/package/tarball.ts';
-import { OFFLINE_ENV } from '../../support/server/workerd.ts';
+import { OFFLINE_ENV } from '../../support/server/wrangler.ts';
 
 Object.assign(process.env, OFFLINE_ENV);
 test.describe.configure({ mode: 'default', timeout: 400_000 });

@@ -5,9 +5,11 @@ import { anonymous, createServer } from '../../../server/index.ts';
 import { openClient } from '../../support/client/clients.ts';
 import { sign } from '../../support/server/guarded.ts';
 import { startProcess } from '../../support/server/process.ts';
-import { folder, modulesOf } from './examples.ts';
+import { useExamples } from './examples.ts';
 import { JWT_SECRET } from './schema.ts';
 import { NOT_A_MEMBER, outcome } from './team.ts';
+
+const { folder, modulesOf } = useExamples();
 
 modulesOf('auth-and-rules');
 const example = (name) => import(join(folder, name));

@@ -9,7 +9,6 @@ import { scripts } from './scripts.ts';
 
 export async function onWorkerd(main = 'test/server/backend/worker.ts') {
   const server = await startWorker(main, VARS);
-  const worker = server.harness.getWorker();
   return {
     ...server,
     open: (space, user) => openClient({ schema, url: server.url, space, user }),
@@ -28,9 +27,7 @@ export async function onWorkerd(main = 'test/server/backend/worker.ts') {
         `${space}/${index}`,
         `${space}/${index}/hooks`,
       ]).flat();
-      const outcomes = await Promise.allSettled(
-        names.map((name) => worker.evictDurableObject('VNODE', { name, webSockets: 'hibernate' })),
-      );
+      const outcomes = await Promise.allSettled(names.map((name) => server.evict('VNODE', name, 'hibernate')));
       expect(outcomes.map(({ status }) => status)).toContain('fulfilled');
     },
   };

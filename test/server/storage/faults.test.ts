@@ -15,7 +15,7 @@ import { numbered, useStorageServer } from '../../support/server/storage.ts';
 const server = useStorageServer();
 
 const keysOf = (letter) => numbered(980, (index) => `${index}`.padEnd(1000, letter));
-const hasLogged = (event) => server.harness.getLogs().some(({ message }) => message.includes(`"event":"${event}"`));
+const hasLogged = (event) => server.printed().some((line) => line.includes(`"event":"${event}"`));
 
 test('the limit on a document counts stored bytes, at the call, on a socket and over HTTP', async () => {
   const space = server.space();
@@ -75,7 +75,7 @@ async function fullSpace() {
 }
 
 test('on a full vnode a growing write waits, while reads and deletes go on, and lands once there is room', async () => {
-  server.harness.clearLogs();
+  server.clearPrinted();
   const { space, db, waiting, text } = await fullSpace();
   await expect.poll(() => db.status).toEqual({ connection: 'online', pending: 1, caughtUp: true });
   expect(db.collection('notes').all()).toHaveLength(201);
@@ -103,7 +103,7 @@ test('while the quota is spent, writes wait with that cause and reads go on; the
   await space.call('PUT', '/docs/notes/old', '{}');
   await space.inside('quota', { isSpent: true });
   await space.evict();
-  server.harness.clearLogs();
+  server.clearPrinted();
   const { db, platform, errors } = await openDevice({ ...space.at, schema: { ...schema, cards: schema.notes } });
   const write = db.collection('polls').upsert('poll', ({ votes }) => votes.increment());
   await expect.poll(() => errors).toMatchObject([{ code: 'storage', message: expect.stringContaining('quota') }]);

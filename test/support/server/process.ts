@@ -8,7 +8,8 @@ import { once } from 'node:events';
 import { cp, mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { isAbsolute, join, resolve } from 'node:path';
+import { createInterface } from 'node:readline';
 import { build } from 'esbuild';
 import { ADMIN_TOKEN } from '../workers/admin-token.ts';
 
@@ -33,7 +34,7 @@ export default {
   },
 };`;
 
-function config({ vars, assets, folder, objects }) {
+function config({ vars, assets, folder, objects, flags, probe }) {
   const text = JSON.stringify;
   const bindings = Object.entries(vars).map(([name, value]) => `(name = ${text(name)}, text = ${text(value)}),`);
   const namespaces = Object.values(objects).map(
@@ -44,35 +45,38 @@ function config({ vars, assets, folder, objects }) {
     (name = "files", disk = (path = ${text(resolve(ROOT, assets ?? ''))})),
     (name = "assets", worker = (${COMPATIBILITY}, modules = [(name = "assets.js", esModule = embed "assets.js")],
       bindings = [(name = "FILES", service = "files"), (name = "MAIN", service = "main")])),`;
+  const probeService = `
+    (name = "probe", worker = (${COMPATIBILITY}, compatibilityFlags = ["unsafe_module"],
+      modules = [(name = "probe.js", esModule = embed "probe.js")],
+      bindings = [
+        (name = "VNODE", durableObjectNamespace = (className = "Vnode", serviceName = "main")),
+        (name = "RING", durableObjectNamespace = (className = "Ring", serviceName = "main"))])),`;
+  const modules = [...(probe ? ['probed.js'] : []), 'main.js'].map(
+    (name) => `(name = "${name}", esModule = embed "${name}")`,
+  );
   return `using Workerd = import "/workerd/workerd.capnp";
 const config :Workerd.Config = (
   services = [
     (name = "data", disk = (path = ${text(folder)}, writable = true)),
     (name = "internet", network = (allow = ["local"])),
-    (name = "main", worker = (${COMPATIBILITY}, modules = [(name = "main.js", esModule = embed "main.js")],
+    (name = "main", worker = (${COMPATIBILITY}, compatibilityFlags = ${text(flags)}, modules = [${modules}],
       durableObjectStorage = (localDisk = "data"),
       durableObjectNamespaces = [${namespaces}],
       bindings = [${bindings.join(' ')} ${stubs}])),
     ${assets ? assetServices : ''}
+    ${probe ? probeService : ''}
   ],
-  sockets = [(name = "http", http = (), service = "${assets ? 'assets' : 'main'}")],
+  sockets = [
+    (name = "http", http = (), service = "${assets ? 'assets' : 'main'}"),
+    ${probe ? '(name = "probe", address = "127.0.0.1:0", http = (), service = "probe"),' : ''}
+  ],
 );`;
 }
 
-/**
- * `main` and `assets` are paths from the project's root, or absolute. `data` is a folder to start from a copy of.
- * `objects` gives the class of each Durable Object binding.
- */
-export async function startProcess(
-  main = 'test/support/workers/board.ts',
-  { vars = {}, assets = undefined, data = '', objects = { VNODE: 'Vnode', RING: 'Ring' } } = {},
-) {
-  const home = await mkdtemp(join(tmpdir(), 'ringsync-workerd-'));
-  const folder = join(home, 'data');
-  await (data ? cp(data, folder, { recursive: true }) : mkdir(folder));
-  await build({
+async function bundle(main) {
+  const { outputFiles } = await build({
     entryPoints: [resolve(ROOT, main)],
-    outfile: join(home, 'main.js'),
+    write: false,
     bundle: true,
     format: 'esm',
     target: 'es2024',
@@ -80,11 +84,48 @@ export async function startProcess(
     external: ['cloudflare:*', 'node:*'],
     logLevel: 'error',
   });
+  return outputFiles[0].contents;
+}
+
+const scripts = new Map();
+
+/** One of the project's Workers is bundled once in a process. A Worker that a test wrote may have been written again. */
+function scriptOf(main) {
+  if (isAbsolute(main)) return bundle(main);
+  if (!scripts.has(main)) scripts.set(main, bundle(main));
+  return scripts.get(main);
+}
+
+/**
+ * `main` and `assets` are paths from the project's root, or absolute. `data` is a folder to start from a copy of.
+ * `objects` gives the class of each Durable Object binding. `flags` are compatibility flags. `probe` adds the
+ * socket through which `startWorker` evicts and queries objects.
+ */
+export async function startProcess(
+  main = 'test/support/workers/board.ts',
+  {
+    vars = {},
+    assets = undefined,
+    data = '',
+    objects = { VNODE: 'Vnode', RING: 'Ring' },
+    flags = [],
+    probe = false,
+  } = {},
+) {
+  const home = await mkdtemp(join(tmpdir(), 'ringsync-workerd-'));
+  const folder = join(home, 'data');
+  await (data ? cp(data, folder, { recursive: true }) : mkdir(folder));
+  await writeFile(join(home, 'main.js'), await scriptOf(main));
   await writeFile(join(home, 'assets.js'), ASSETS_WORKER);
-  await writeFile(join(home, 'config.capnp'), config({ vars: { ADMIN_TOKEN, ...vars }, assets, folder, objects }));
+  if (probe)
+    for (const name of ['probe.js', 'probed.js']) await cp(join(ROOT, 'test/support/workers', name), join(home, name));
+  await writeFile(
+    join(home, 'config.capnp'),
+    config({ vars: { ADMIN_TOKEN, ...vars }, assets, folder, objects, flags, probe }),
+  );
 
   let child;
-  let port = 0;
+  let ports = { http: 0 };
   let output = '';
   let copies = 0;
   const killNow = () => child?.kill('SIGKILL');
@@ -92,15 +133,21 @@ export async function startProcess(
 
   async function start() {
     if (child) throw new Error('workerd is running already.');
-    const args = ['serve', 'config.capnp', `--socket-addr=http=127.0.0.1:${port}`, '--control-fd=3'];
+    const args = ['serve', 'config.capnp', `--socket-addr=http=127.0.0.1:${ports.http}`, '--control-fd=3'];
+    if (probe || flags.length > 0) args.push('--experimental');
     const started = spawn(WORKERD, args, { cwd: home, stdio: ['ignore', 'pipe', 'pipe', 'pipe'] });
     child = started;
     for (const stream of [started.stdout, started.stderr])
-      stream.on('data', (chunk) => {
+      stream.setEncoding('utf8').on('data', (chunk) => {
         output += chunk;
       });
-    port = await new Promise((listening, reject) => {
-      started.stdio[3].once('data', (line) => listening(JSON.parse(String(line).split('\n')[0]).port));
+    ports = await new Promise((listening, reject) => {
+      const found = {};
+      createInterface(started.stdio[3]).on('line', (line) => {
+        const { socket, port } = JSON.parse(line);
+        found[socket] = port;
+        if (found.http && (found.probe || !probe)) listening(found);
+      });
       started.once('error', reject);
       started.once('close', () => {
         if (child === started) child = undefined;
@@ -128,9 +175,12 @@ export async function startProcess(
   const replaceFolder = (fill) => whileDown(() => rm(folder, { recursive: true }).then(fill));
 
   await start();
-  const url = `http://127.0.0.1:${port}`;
+  const url = `http://127.0.0.1:${ports.http}`;
   return {
     url,
+    get probeUrl() {
+      return `http://127.0.0.1:${ports.probe}`;
+    },
     /** Holds `Vnode/<id>.sqlite` and `Ring/<id>.sqlite`. */
     folder,
     get pid() {

@@ -45,8 +45,8 @@ export function useStorageServer() {
     },
   };
   // The flag allows a limit on SQLite's pages.
-  const config = { compatibility_flags: ['experimental'] };
-  beforeAll(async () => void Object.assign(server, await startWorker('test/support/workers/storage.ts', {}, config)));
+  const flags = ['experimental'];
+  beforeAll(async () => void Object.assign(server, await startWorker('test/support/workers/storage.ts', {}, flags)));
   afterAll(() => server.close());
   return server;
 }

@@ -1,68 +1,56 @@
-/** A Worker on real workerd, with SQLite Durable Objects that a test can evict and query. */
+/**
+ * A Worker on real workerd, with SQLite Durable Objects that a test can evict and query. Wrangler offers the same, but
+ * takes seconds to start and puts two proxies before the Worker, so only wrangler.ts uses it.
+ */
 
-import { createTestHarness } from 'wrangler';
-import { ADMIN_TOKEN } from '../workers/admin-token.ts';
+import { readdir } from 'node:fs/promises';
+import { ADMIN_TOKEN, startProcess } from './process.ts';
 
 export { ADMIN_TOKEN };
 
-/** Keeps wrangler from calling out. */
-export const OFFLINE_ENV = {
-  CLOUDFLARE_CF_FETCH_ENABLED: 'false',
-  WRANGLER_SEND_METRICS: 'false',
-  WRANGLER_HIDE_BANNER: 'true',
-  // Otherwise it records a span for each SQL statement, which takes several times as long as the statement.
-  X_LOCAL_OBSERVABILITY: 'false',
-};
-Object.assign(process.env, OFFLINE_ENV);
-
-export function workerConfig(main, vars = {}) {
-  return {
-    name: 'ringsync-test',
-    main,
-    compatibility_date: '2026-12-01',
-    vars: { ADMIN_TOKEN, ...vars },
-    durable_objects: {
-      bindings: [
-        { name: 'VNODE', class_name: 'Vnode' },
-        { name: 'RING', class_name: 'Ring' },
-      ],
-    },
-    migrations: [{ tag: 'v1', new_sqlite_classes: ['Vnode', 'Ring'] }],
-  };
-}
-
-async function evict(worker, binding, options) {
+/** Evicts by `attempt`, which may find the object busy or gone. */
+export async function evictBy(attempt) {
   try {
-    await worker.evictDurableObject(binding, options);
+    await attempt();
   } catch (error) {
-    // A ticket that was never spent keeps a vnode up for longer than Miniflare waits.
-    if (error.message.includes('still has active references')) await evict(worker, binding, options);
+    // A ticket that was never spent keeps a vnode up for longer than workerd waits.
+    if (error.message.includes('still has active references')) await evictBy(attempt);
     // On a slow machine, workerd may have evicted the object by itself.
     else if (!error.message.includes('not currently running')) throw error;
   }
 }
 
-/** `main` is a path from the project's root. `config` adds to what wrangler is given. */
-export async function startWorker(main = 'test/support/workers/board.ts', vars = {}, config = {}) {
-  const harness = createTestHarness({ workers: [{ config: { ...workerConfig(main, vars), ...config } }] });
-  const url = (await harness.listen()).url.origin;
-  const worker = harness.getWorker();
+/** `main` is a path from the project's root. `flags` are compatibility flags. */
+export async function startWorker(main = 'test/support/workers/board.ts', vars = {}, flags = []) {
+  const server = await startProcess(main, { vars, flags, probe: true });
+  let logsFrom = 0;
+
+  async function probe(action, binding, name, args = {}) {
+    const body = JSON.stringify({ action, binding, name, ...args });
+    const { result, error } = await (await fetch(server.probeUrl, { method: 'POST', body })).json();
+    if (error) throw new Error(error);
+    return result;
+  }
+  const evict = (binding, name, webSockets?) => probe('evict', binding, name, { webSockets });
+
   return {
-    url,
-    harness,
-    close: () => harness.close(),
-    /** A request under `/v1/:space`, with the admin token unless `headers` say otherwise. */
-    request: (space, path, init = {}) =>
-      fetch(`${url}/v1/${encodeURIComponent(space)}${path}`, {
-        ...init,
-        headers: { Authorization: `Bearer ${ADMIN_TOKEN}`, ...init.headers },
-      }),
-    async sql(space, vnode, query, ...bindings) {
-      const storage = await worker.getDurableObjectStorage('VNODE', { name: `${space}/${vnode}` });
-      return storage.exec(query, ...bindings);
-    },
+    url: server.url,
+    close: server.close,
+    request: server.request,
+    /** A blob comes as an array of bytes. */
+    sql: (space, vnode, query, ...bindings) => probe('sql', 'VNODE', `${space}/${vnode}`, { query, bindings }),
+    /** Fails unless the object is running. */
+    evict,
     evictVnode: (space, vnode, webSockets = 'hibernate') =>
-      evict(worker, 'VNODE', { name: `${space}/${vnode}`, webSockets }),
-    evictRing: (space) => evict(worker, 'RING', { name: space }),
+      evictBy(() => evict('VNODE', `${space}/${vnode}`, webSockets)),
+    evictRing: (space) => evictBy(() => evict('RING', space)),
+    /** One file for each object that has ever been started. */
+    objectFiles: async () =>
+      (await readdir(server.folder, { recursive: true })).filter((file) => /[0-9a-f]{64}\.sqlite$/.test(file)).sort(),
+    /** The whole lines that the Worker has printed. */
+    printed: () => server.output.slice(logsFrom).split('\n').slice(0, -1),
+    clearPrinted() {
+      logsFrom = server.output.lastIndexOf('\n') + 1;
+    },
   };
 }

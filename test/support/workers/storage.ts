@@ -3,6 +3,7 @@
 import { ADD, PUT } from '../../../sdk/crdt/apply.ts';
 import { EXISTS } from '../../../sdk/crdt/path.ts';
 import { anonymous, createServer } from '../../../server/index.ts';
+import { sqlOf } from '../../../server/vnode/object-sql.ts';
 import { schema } from '../schemas/storage.ts';
 import { bareVnode } from './bare-vnode.ts';
 import { metered } from './meter.ts';
@@ -30,22 +31,21 @@ export class Vnode extends server.Vnode {
   constructor(ctx, env) {
     const { sql } = ctx.storage;
     const unmetered = sql.exec.bind(sql);
-    // Local workerd has no quota. Miniflare's own statements are let through.
+    // Local workerd has no quota.
     sql.exec = (query, ...bindings) => {
-      if (spent.has(ctx.id.name) && !/^SELECT|__miniflare/.test(query)) throw new Error(QUOTA_MESSAGE);
+      if (spent.has(ctx.id.name) && !query.startsWith('SELECT')) throw new Error(QUOTA_MESSAGE);
       return unmetered(query, ...bindings);
     };
     if (pageLimits.has(ctx.id.name)) sql.setMaxPageCountForTest(pageLimits.get(ctx.id.name));
     super(ctx, env);
-    const asBytes = (value) => (value instanceof ArrayBuffer ? new Uint8Array(value) : value);
-    this.exec = (...args) => [...unmetered(...args).raw()].map((row) => row.map(asBytes));
+    this.sql = sqlOf({ sql: { exec: unmetered }, transactionSync: (work) => ctx.storage.transactionSync(work) });
+    this.exec = (...args) => [...this.sql.exec(...args)];
   }
 
   /** Devices that each vote once in each of some page loads. Evict the vnode afterwards: it has not seen this. */
   crowd({ from, to, loads = 1, id = 'poll' }) {
     const { ring } = JSON.parse(this.exec("SELECT value FROM meta WHERE key = 'placement'")[0][0]);
-    const sql = { exec: this.exec, transaction: (work) => this.ctx.storage.transactionSync(work) };
-    const vnode = bareVnode(sql, options, { ring });
+    const vnode = bareVnode(this.sql, options, { ring });
     const start = Date.now() * 1000;
     for (let index = from; index < to; index++) {
       const device = vnode.connect(`${index}`.padStart(12, 'd'));
