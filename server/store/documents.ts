@@ -71,7 +71,12 @@ export class Documents {
 
   get(address: Address): Stored {
     const key = addressKey(address);
-    return this.#keep(key, this.#cache.get(key) ?? this.#decode(this.#rows.get(address)));
+    const cached = this.#cache.get(key);
+    if (!cached) return this.#keep(key, this.#decode(this.#rows.get(address)));
+    // To the end of the line, without weighing it again.
+    this.#cache.delete(key);
+    this.#cache.set(key, cached);
+    return cached;
   }
 
   /** Has `get` find these without a statement for each. Returns the bytes that it decoded. */

@@ -4,6 +4,7 @@ import { fail } from '../../sdk/base/errors.ts';
 import type { Address } from '../../sdk/protocol/batch.ts';
 import { groupOf, partitionOf } from '../../sdk/protocol/ring.ts';
 import type { RowKey } from '../core/remote.ts';
+import { BulkWriter } from './bulk.ts';
 import { ByAddress } from './by-address.ts';
 import { Format1 } from './format-1.ts';
 import {
@@ -35,7 +36,6 @@ export interface Replacement {
 const COLUMNS = 'position, collection, partition, id, revision, modified, state, receipts, notes, tail';
 // A statement costs more than a row, and takes at most 100 parameters.
 export const READ_AT_ONCE = 32;
-const WRITE_AT_ONCE = 8;
 /** Positions have to stay safe integers. */
 const MAX_COLLECTIONS = 2047;
 
@@ -50,6 +50,7 @@ export class Rows {
   old: Format1 | undefined;
   readonly #sql: Sql;
   readonly #table: ByAddress;
+  readonly #writer: BulkWriter;
   /** A collection's number is its place here. */
   #names: string[] = [];
   /** At least the last change of each collection's live rows, and of its tombstones. */
@@ -58,6 +59,7 @@ export class Rows {
   constructor(sql: Sql) {
     this.#sql = sql;
     this.#table = new ByAddress(sql, 'documents', COLUMNS);
+    this.#writer = new BulkWriter(sql, 'documents', 12, [6, 7, 9]);
     this.load();
   }
 
@@ -108,23 +110,18 @@ export class Rows {
 
   /** Call inside a transaction. */
   put(replacements: readonly Replacement[]): void {
-    for (let start = 0; start < replacements.length; start += WRITE_AT_ONCE) {
-      const some = replacements.slice(start, start + WRITE_AT_ONCE);
-      const bindings: SqlValue[] = [];
-      for (const { row, previous } of some) {
-        const { collection, partition, id, revision, modified, state, receipts, notes, tail, live, change } = row;
-        if (previous && !this.old?.remove(previous)) this.#count(previous, -1);
-        this.#count(row, 1);
-        this.#noteChange(collection, live, change);
-        this.head = Math.max(this.head, change);
-        const position = (this.#startOf(collection) + change) * (live ? 1 : -1);
-        const totals = `${this.totals.documents} ${this.totals.bytes}`;
-        bindings.push(position, collection, partition, id, revision, modified, state, receipts, notes, tail);
-        bindings.push(id.includes('/') ? groupOf(id) : null, totals);
-      }
-      const values = some.map(() => '(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)');
-      this.#sql.exec(`INSERT OR REPLACE INTO documents VALUES ${values}`, ...bindings);
-    }
+    const values = replacements.map(({ row, previous }): SqlValue[] => {
+      const { collection, partition, id, revision, modified, state, receipts, notes, tail, live, change } = row;
+      if (previous && !this.old?.remove(previous)) this.#count(previous, -1);
+      this.#count(row, 1);
+      this.#noteChange(collection, live, change);
+      this.head = Math.max(this.head, change);
+      const position = (this.#startOf(collection) + change) * (live ? 1 : -1);
+      const totals = `${this.totals.documents} ${this.totals.bytes}`;
+      const group = id.includes('/') ? groupOf(id) : null;
+      return [position, collection, partition, id, revision, modified, state, receipts, notes, tail, group, totals];
+    });
+    this.#writer.replace(values);
   }
 
   /** Call `pin` afterwards. */

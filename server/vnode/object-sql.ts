@@ -24,8 +24,11 @@ export function sqlOf(storage: DurableObjectStorage): Sql {
   return {
     exec<Row extends SqlValue[]>(query: string, ...bindings: SqlValue[]): Iterable<Row> {
       if (!WRITES.test(query)) return rowsOf(storage.sql.exec(query, ...bindings)) as Iterable<Row>;
-      const rows = [...rowsOf(storage.sql.exec(journaled(query), ...bindings))];
-      return (query.includes(' RETURNING ') ? rows.map((row) => row.slice(0, -1)) : []) as Row[];
+      const cursor = storage.sql.exec(journaled(query), ...bindings);
+      if (query.includes(' RETURNING ')) return [...rowsOf(cursor)].map((row) => row.slice(0, -1)) as Row[];
+      // The statement ends only once its rows are read.
+      cursor.toArray();
+      return [];
     },
     transaction: (work) => storage.transactionSync(work),
   };

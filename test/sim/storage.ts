@@ -36,7 +36,10 @@ const NO_PAGE_LIMIT = 2 ** 30;
 export function documentsIn(written: readonly Statement[]): Address[] {
   return written
     .filter(({ query }) => query.includes('INTO documents '))
-    .flatMap(({ bindings }) =>
+    .flatMap(({ query, bindings }) =>
+      query.includes('json_each') ? JSON.parse(bindings.at(-1) as string) : [bindings],
+    )
+    .flatMap((bindings) =>
       bindings.flatMap((id, index) => {
         const collection = bindings[index - 2];
         const isId =

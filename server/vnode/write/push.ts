@@ -73,7 +73,7 @@ export class Push {
   }
 
   preload(writes: readonly Write[]): void {
-    this.#ledger.documents.preload(writes, SLICE_LOADED_BYTES);
+    if (writes.length > 1) this.#ledger.documents.preload(writes, SLICE_LOADED_BYTES);
   }
 
   decide(writer: string, batch: Batch): Halt | undefined {

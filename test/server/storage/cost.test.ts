@@ -36,6 +36,44 @@ test.each([
   }
 });
 
+test('documents that are stored in one statement read back the same, whatever their ids and sizes', async () => {
+  const space = server.space();
+  const db = await space.open();
+  const ids = ['a\0b', 'a\0c', '"', '\\u0041', '1', '1.0', 'null', '[1]', '😀/\n', '\ufeff', '\u2028', 'g\0/x', 'gone'];
+  for (const [index, id] of ids.entries()) db.collection('sheets').put(id, { cells: cellsOf(index * 40) });
+  await db.synced();
+  for (const id of ids) db.collection('sheets').update(id, ({ votes }) => votes.increment());
+  await db.collection('sheets').delete('gone').synced;
+  await space.evict();
+  for (const id of ids.slice(0, -1)) await db.collection('sheets').update(id, { owner: id }).synced;
+  const read = async (options?) =>
+    (await space.open(options))
+      .collection('sheets')
+      .query({ orderBy: { id: 'asc' } })
+      .get();
+  expect(await read()).toEqual(
+    db
+      .collection('sheets')
+      .query({ orderBy: { id: 'asc' } })
+      .get(),
+  );
+  expect(await read({ follow: [{ group: 'g\0' }] })).toMatchObject([{ id: 'g\0/x', votes: 1 }]);
+  expect(await space.sql('SELECT count(*) AS count FROM documents')).toEqual([{ count: ids.length }]);
+});
+
+test('a full vnode keeps its sockets when such a statement finds no room', async () => {
+  const space = server.space();
+  const db = await space.open();
+  const errors = [];
+  db.on('error', (error) => errors.push(error.message));
+  await db.collection('notes').put('first', {}).synced;
+  await space.inside('limit', { pages: 0 });
+  const { requests } = db.traffic;
+  for (let index = 0; index < 40; index++) db.collection('notes').put(`note${index}`, { text: 'x'.repeat(3000) });
+  await expect.poll(() => errors).toEqual([expect.stringContaining('vnode is full')]);
+  expect([db.status.connection, db.traffic.requests]).toEqual(['online', requests]);
+});
+
 test('a large document reads the same from its base and tail, after every eviction and a resize', async () => {
   const { space, writer } = await withSheet('sheets', cellsOf(600));
   for (let round = 0; round < 6; round++) {
