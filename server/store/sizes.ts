@@ -12,6 +12,8 @@ export const SIZES = {
   pulledBytes: ORDINARY_FRAME_BYTES,
   /** Past this, the rest of a frame's batches wait while other sockets are served. The unit is about a nanosecond. */
   sliceWork: 30_000_000,
+  /** After this many sockets were told of a change, the next changes are gathered. */
+  crowdSockets: 200,
 };
 
 export type Sizes = Readonly<typeof SIZES>;

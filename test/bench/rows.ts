@@ -117,7 +117,10 @@ const ALSO_COMPARED = [
     id: 'fan-out',
     samples: 3,
     runs: each(['ringsync', 'yjs'], 'delivery.fanOut'),
-    figures: [figure('Fan-out to 1,000: server CPU for each delivery', 'µs', ofSystem(1, 'yjs'))],
+    figures: [
+      figure('Fan-out to 1,000, 20 writers at once: server CPU a delivery', 'µs', ofSystem(1, 'yjs'), 'atOnce'),
+      figure('Fan-out to 1,000, in turns: server CPU a delivery', 'µs', ofSystem(1, 'yjs'), 'inTurns'),
+    ],
   },
   {
     id: 'contended',

@@ -32,6 +32,7 @@ function smallSizes(random: Random): Sizes {
     handedRows: random.int(1, 6),
     pulledBytes: random.pick([200, 1500, SIZES.pulledBytes]),
     sliceWork: random.pick([1, SIZES.sliceWork]),
+    crowdSockets: random.pick([1, 2, SIZES.crowdSockets]),
   };
 }
 

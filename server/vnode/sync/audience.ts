@@ -2,6 +2,8 @@
 
 import { CLOSE_EXPIRED, CLOSE_TOO_FAST, CLOSE_UNAVAILABLE } from '../../../sdk/protocol/handshake.ts';
 import { BEHIND, encodeReply, type Reply } from '../../../sdk/protocol/replies.ts';
+import { SIZES } from '../../store/sizes.ts';
+import { Gathering, type News } from './gathering.ts';
 import type { Host, Socket } from './host.ts';
 import { closeSocket, Session } from './session.ts';
 
@@ -9,6 +11,9 @@ import { closeSocket, Session } from './session.ts';
 const WINDOW_BYTES = 2 * 1024 * 1024;
 /** Only a client that keeps asking and never reads gets this far. */
 const MAX_UNACKED_BYTES = 32 * 1024 * 1024;
+/** For how long changes are gathered after a crowd of the least size was told. A larger one takes longer, up to a limit. */
+const GATHER_MS = 5;
+const MAX_GATHER_MS = 200;
 
 export interface AudienceEvents {
   gone(session: Session): void;
@@ -20,6 +25,8 @@ export class Audience {
   readonly #host: Host;
   readonly #sessions = new Map<Socket, Session>();
   readonly #events: AudienceEvents;
+  readonly #gathering = new Gathering();
+  #isGathering = false;
 
   constructor(host: Host, events: AudienceEvents) {
     this.#host = host;
@@ -28,15 +35,17 @@ export class Audience {
 
   /** Takes over the sockets of the instance before. One whose access has changed with a deploy must reconnect. */
   restore(isCurrent: (session: Session) => boolean): void {
+    let hasLostNews = false;
     for (const socket of this.#host.sockets()) {
       const session = Session.restore(socket);
+      hasLostNews ||= !!session?.state.marksHeldNews;
       // Later batches must not overtake those that were lost with that instance's memory.
       if (session && !session.state.hasBacklog && isCurrent(session)) this.add(session);
       else closeSocket(socket, CLOSE_UNAVAILABLE, 'The server has changed. Reconnect.');
     }
     for (const session of this.all()) {
-      if (!session.state.partial) continue;
-      session.state.partial = false;
+      if (!session.state.partial && !hasLostNews) continue;
+      session.state.partial = session.state.marksHeldNews = false;
       this.dropBack(session);
     }
   }
@@ -55,13 +64,48 @@ export class Audience {
 
   /** Closes the session if its token has run out, and says whether it is still open. */
   isValid(session: Session): boolean {
-    const { expiresAt = Infinity } = session.state.user;
-    if (this.#host.now() >= expiresAt) this.close(session, CLOSE_EXPIRED, 'The token has expired.');
+    const { expiresAt } = session.state.user;
+    if (expiresAt !== undefined && this.#host.now() >= expiresAt)
+      this.close(session, CLOSE_EXPIRED, 'The token has expired.');
     return this.#sessions.has(session.socket);
   }
 
-  /** Sends what the client asked for or has to know. */
+  /** Sends what the client asked for or has to know, after any news that is held for it. */
   send(session: Session, reply: Reply | Uint8Array): void {
+    this.#release(session);
+    this.#transmit(session, reply);
+  }
+
+  /** Sends news of others' writes, now or in a moment. Call `told` once every session has had its turn. */
+  tell(session: Session, news: News): void {
+    if (!this.#isGathering || !this.#gathering.hold(session, news)) this.send(session, news.frame);
+  }
+
+  told(sessions: number): void {
+    const crowds = sessions / (this.#host.sizes ?? SIZES).crowdSockets;
+    if (this.#isGathering || crowds < 1) return;
+    this.#isGathering = true;
+    this.#host.after(Math.min(Math.round(crowds * GATHER_MS), MAX_GATHER_MS), () => {
+      this.#isGathering = false;
+      this.told(this.releaseAll());
+    });
+  }
+
+  get isGathering(): boolean {
+    return this.#isGathering;
+  }
+
+  /** Sends all news that is held, and returns to how many. */
+  releaseAll(): number {
+    return this.#gathering.end((session) => this.#release(session));
+  }
+
+  #release(session: Session): void {
+    const news = this.#gathering.take(session);
+    if (news) this.#transmit(session, news.frame);
+  }
+
+  #transmit(session: Session, reply: Reply | Uint8Array): void {
     if (!this.isValid(session)) return;
     this.#events.sending();
     if (session.state.unackedBytes > MAX_UNACKED_BYTES)
@@ -88,6 +132,9 @@ export class Audience {
   forget(session: Session): void {
     if (!this.#sessions.delete(session.socket)) return;
     session.socket.serializeAttachment(null);
+    this.#gathering.forget(session);
+    // Its closing has woken this instance, so `restore` did not see it.
+    if (session.state.marksHeldNews) for (const other of this.all()) this.dropBack(other);
     this.#events.gone(session);
   }
 

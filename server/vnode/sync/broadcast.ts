@@ -3,10 +3,11 @@
 import type { Doc } from '../../../sdk/crdt/document.ts';
 import { CLOSE_OUTDATED, CLOSE_UNAVAILABLE } from '../../../sdk/protocol/handshake.ts';
 import { DROPPED, GONE, type Item, OWN } from '../../../sdk/protocol/items.ts';
-import { CHANGES, EPOCH, encodeReply } from '../../../sdk/protocol/replies.ts';
+import { EPOCH } from '../../../sdk/protocol/replies.ts';
 import { addressKey } from '../../store/row.ts';
 import type { Touched } from '../write/changeset.ts';
 import type { Answers } from '../write/push.ts';
+import { News } from './gathering.ts';
 import { followRoles, regrouped } from './regroup.ts';
 import { deltaItems } from './relay.ts';
 import type { Session } from './session.ts';
@@ -97,31 +98,36 @@ function tellAll(shard: Shard, changed: readonly Touched[], owed?: Owed): void {
   const told = withParents(shard, owed?.resend.size ? [...new Set([...changed, ...owed.resend])] : changed);
   const others = told.slice(0, changed.length);
   const groups = regrouped(shard, changed);
-  const frames = new Map<string, Uint8Array | undefined>();
+  /** By the forms of its documents. */
+  const shared = new Map<string, News | undefined>();
+  let listeners = 0;
   const tell = (session: Session, documents: readonly Told[], answers?: Answers): void => {
     const lost = groups.length > 0 ? followRoles(shard, session, groups, changed.length) : groups;
-    const forms = documents.map((document) => formFor(shard, session, document, answers));
-    const encode = (): Uint8Array | undefined => {
-      const items = (answers?.items ?? []).concat(
-        documents.flatMap(({ touched }, index) => itemsOf(shard, touched, forms[index] as Form)),
-        lost.flatMap(({ collection, id }) =>
-          policy.familyOf(collection).map((name): Item => ({ type: DROPPED, collection: name, id })),
-        ),
-      );
-      return items.length > 0 ? encodeReply({ type: CHANGES, head: history.head, items }) : undefined;
-    };
-    const key = forms.join('');
+    let forms = '';
+    for (const document of documents) forms += formFor(shard, session, document, answers);
     const isShared = !answers && lost.length === 0;
-    const frame = isShared && frames.has(key) ? frames.get(key) : encode();
-    if (isShared) frames.set(key, frame);
-    if (!frame) return;
+    let news = isShared ? shared.get(forms) : undefined;
+    if (!news && !(isShared && shared.has(forms))) {
+      const items = [...(answers?.items ?? [])];
+      for (const [index, { touched }] of documents.entries())
+        items.push(...itemsOf(shard, touched, forms[index] as Form));
+      for (const { collection, id } of lost) {
+        for (const name of policy.familyOf(collection)) items.push({ type: DROPPED, collection: name, id });
+      }
+      news = items.length > 0 ? new News(history.head, items) : undefined;
+      if (isShared) shared.set(forms, news);
+    }
+    if (!news) return;
+    listeners++;
     sendEpoch(shard, session);
-    audience.send(session, frame);
+    if (isShared) audience.tell(session, news);
+    else audience.send(session, news.frame);
   };
   for (const session of changed.length > 0 ? audience.all() : []) {
     if (session === owed?.session || (session.state.scopes.size === 0 && groups.length === 0)) continue;
     if (audience.keepsUp(session)) unlessOutdated(shard, session, () => tell(session, others));
     else if (groups.length > 0) followRoles(shard, session, groups, changed.length);
   }
+  audience.told(listeners);
   if (owed) unlessOutdated(shard, owed.session, () => tell(owed.session, told, owed));
 }

@@ -66,6 +66,8 @@ export interface SessionState extends Identity {
   announcedAt: number;
   /** Scopes and presence did not fit in the attachment. The client is asked for them again after hibernation. */
   partial: boolean;
+  /** Set on one session while changes are held back from any. An instance that finds it has all of them catch up. */
+  marksHeldNews?: boolean;
 }
 
 /** What can be large is packed, because the size of the runtime's own serialization cannot be foretold. */

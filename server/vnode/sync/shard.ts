@@ -1,5 +1,6 @@
 /** A vnode that has a place in a ring: its tables, its sessions and the rules, for the modules that serve it. */
 
+import { exists } from '../../../sdk/crdt/document.ts';
 import { AGAIN } from '../../../sdk/protocol/replies.ts';
 import type { RingTable, RingVersion } from '../../../sdk/protocol/ring.ts';
 import type { HookOptions } from '../../core/hooks.ts';
@@ -40,6 +41,8 @@ export class Shard extends Ledger {
   }
 
   override commit(changes: Changeset, also?: () => void): Touched[] {
+    // What is held back has to leave while its readers may still read it.
+    if (this.audience.isGathering && changes.changed.some((it) => this.#mayHide(it))) this.audience.releaseAll();
     const changed = super.commit(changes, also);
     this.hooks.committed();
     if (changed.length > 0) this.relieve();
@@ -63,6 +66,11 @@ export class Shard extends Ledger {
     this.access.learn(name, () =>
       [...this.audience.all()].every((session) => session.state.protocol === 1 || this.#holds(session)),
     );
+  }
+
+  #mayHide({ collection, after }: Touched): boolean {
+    const { policy } = this;
+    return !exists(after.doc) || policy.members.has(collection) || policy.hasReadRule(collection);
   }
 
   #holds({ state, actor }: Session): boolean {

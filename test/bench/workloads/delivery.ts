@@ -20,7 +20,14 @@ const range = (length) => [...Array(length).keys()];
 // A sample that runs out of time still stops its workerd.
 process.on('SIGTERM', () => process.exit(1));
 
-/** Each resolves once its socket is live, and calls `heard` for each write that arrives. */
+let last = {};
+/** Listeners mostly get the same frame, which is decoded once. */
+function writesIn(frame) {
+  if (!last.frame?.equals(frame)) last = { frame, count: decodeReply(frame).items.length };
+  return last.count;
+}
+
+/** Each resolves once its socket is live, and tells `heard` how many writes have arrived. */
 const LISTENERS = {
   async ringsync(url, user, heard) {
     const base = `${url}/v1/bench`;
@@ -37,7 +44,7 @@ const LISTENERS = {
         socket.send(encodeRequests([{ type: ACK, value: unacked }], 0));
         unacked = 0;
       }
-      if (frame[0] === CHANGES) heard();
+      if (frame[0] === CHANGES) heard(writesIn(frame));
       else if (frame[0] === PAGE) live.resolve();
     });
     await once(socket, 'open');
@@ -47,35 +54,36 @@ const LISTENERS = {
   async yjs(url, _, heard) {
     const [SYNC, UPDATE] = [0, 2];
     const socket = new WebSocket(`${url.replace('http', 'ws')}/parties/main/bench`);
-    socket.on('message', (frame) => frame[0] === SYNC && frame[1] === UPDATE && heard());
+    socket.on('message', (frame) => frame[0] === SYNC && frame[1] === UPDATE && heard(1));
     await once(socket, 'message');
   },
 };
 
-/** Returns a function that makes a write, and resolves when every listener has it. */
+/** Returns a function that makes some writes at once, and resolves when every listener has them. */
 async function audience(name, url, users) {
   const counts = users.map(() => 0);
   let written = 0;
   let left = 0;
   let arrived;
-  const heard = (index) => {
-    if (++counts[index] !== written) throw new Error(`A listener has had ${counts[index]} of ${written} writes.`);
-    if (--left === 0) arrived.resolve();
+  const heard = (index, count) => {
+    counts[index] += count;
+    if (counts[index] > written) throw new Error(`A listener has had ${counts[index]} of ${written} writes.`);
+    if (counts[index] === written && --left === 0) arrived.resolve();
   };
   for (let start = 0; start < users.length; start += 50) {
     const some = users.slice(start, start + 50);
-    await Promise.all(some.map((user, index) => LISTENERS[name](url, user, () => heard(start + index))));
+    await Promise.all(some.map((user, index) => LISTENERS[name](url, user, (count) => heard(start + index, count))));
   }
-  return (write) => {
+  return (...writes) => {
     [left, arrived] = [users.length, Promise.withResolvers()];
-    write(100 + written++);
+    for (const write of writes) write(100 + written++);
     return arrived.promise;
   };
 }
 
-/** The writers take turns, and each write has reached everybody before the next, so no server can send two as one. */
+/** In turns, each write reaches everybody before the next, so no server can send two as one. Then all write at once. */
 export async function fanOut({ name, system, size }) {
-  const [WRITERS, WARM_UP, WRITES] = [20, 60, 140];
+  const [WRITERS, ROUNDS] = [20, 4];
   const listeners = size / 10;
   const server = await (name === 'ringsync'
     ? startProcess('test/bench/workers/single.ts')
@@ -88,13 +96,22 @@ export async function fanOut({ name, system, size }) {
     server.url,
     range(listeners).map((index) => `user${index}`),
   );
-  const writeSome = async (count) => {
-    for (let i = 0; i < count; i++) await deliver((prio) => writers[i % WRITERS].setPrio(`w${i % WRITERS}`, prio));
+  const writes = writers.map((writer, index) => (prio) => writer.setPrio(`w${index}`, prio));
+  const inTurns = async () => {
+    for (const write of writes) await deliver(write);
   };
-  await writeSome(WARM_UP);
-  const ms = await cpuMs(() => writeSome(WRITES), usageOf(server.pid));
+  const atOnce = () => deliver(...writes);
+  const microseconds = async (round) => {
+    // Warms the code up.
+    await round();
+    const ms = await cpuMs(async () => {
+      for (let count = 0; count < ROUNDS; count++) await round();
+    }, usageOf(server.pid));
+    return (ms * 1000) / (ROUNDS * WRITERS * (listeners + WRITERS - 1));
+  };
+  const result = { inTurns: await microseconds(inTurns), atOnce: await microseconds(atOnce) };
   await server.close();
-  return (ms * 1000) / (WRITES * (listeners + WRITERS - 1));
+  return result;
 }
 
 /** The same writes and listeners on a server with rules and on one without, in turns. */

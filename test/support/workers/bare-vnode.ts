@@ -13,11 +13,12 @@ export const ONE_VNODE = { id: 'ring', version: 1, owners: Array(PARTITIONS).fil
 
 export function bareVnode(sql, options, { ring = ONE_VNODE, index = 0, token = tokenSource() } = {}) {
   const tasks = new Set();
+  const sockets = new Set();
   const host = {
     sql,
     token,
     log: (event, fields) => vnode.logs.push({ event, ...fields }),
-    sockets: () => [],
+    sockets: () => [...sockets],
     lastHeartbeat: () => undefined,
     now: () => vnode.now ?? Date.now(),
     after(_, task) {
@@ -36,7 +37,8 @@ export function bareVnode(sql, options, { ring = ONE_VNODE, index = 0, token = t
     logic: undefined,
     calls: undefined,
     /** Loses all memory. */
-    restart() {
+    restart({ keepsSockets = false } = {}) {
+      if (!keepsSockets) sockets.clear();
       tasks.clear();
       vnode.logic = new VnodeLogic(host, options);
       vnode.calls = vnodeCalls(vnode.logic, options);
@@ -91,7 +93,10 @@ export function bareVnode(sql, options, { ring = ONE_VNODE, index = 0, token = t
               : { type: FETCH, addresses: [{ collection, id }] };
           return device.ask(request).findLast((item) => item.type === WHOLE && item.id === id)?.doc;
         },
-        close: () => vnode.logic.disconnect(socket),
+        close() {
+          sockets.delete(socket);
+          vnode.logic.disconnect(socket);
+        },
       };
       const admission = {
         replica,
@@ -102,6 +107,7 @@ export function bareVnode(sql, options, { ring = ONE_VNODE, index = 0, token = t
         protocol,
       };
       vnode.logic.connect(admission, () => socket);
+      sockets.add(socket);
       return device;
     },
   };

@@ -5,8 +5,9 @@ import { tokenSource } from '../../../sdk/base/random.ts';
 import { EMPTY } from '../../../sdk/crdt/document.ts';
 import { Edit } from '../../../sdk/crdt/edit.ts';
 import { ACCEPTED } from '../../../sdk/protocol/items.ts';
-import { AGAIN, PASSED } from '../../../sdk/protocol/replies.ts';
-import { AUTHOR, BARRIER, PUSH, RESUME } from '../../../sdk/protocol/requests.ts';
+import { AGAIN, BEHIND, PASSED } from '../../../sdk/protocol/replies.ts';
+import { AUTHOR, BARRIER, PULL, PUSH, RESUME } from '../../../sdk/protocol/requests.ts';
+import { FROM_ZERO } from '../../../sdk/protocol/scope.ts';
 import { changeDocument, replaceDocument } from '../../../sdk/schema/documents.ts';
 import { schema } from '../../support/schemas/storage.ts';
 import { nodeSql } from '../../support/server/node-sql.ts';
@@ -65,6 +66,46 @@ test('a backlog under a costly rule is taken in slices, in order and with no res
   expect(replies.some(({ type }) => type === AGAIN)).toBe(false);
   expect(vnode.connect('reader').read('ruled', 'list').entries.at(-1).value).toBe(330);
 });
+
+/** 200 listeners, who have been told of a first write, while two more are held. */
+function crowdWithHeldNews() {
+  const vnode = bareVnode(nodeSql(), { schema });
+  const ann = vnode.connect('ann');
+  const write = (id) => ann.vote('ann', writeOf('notes', id, {}));
+  write('before');
+  const crowd = Array.from({ length: 200 }, (_, index) => vnode.connect(`listener${index}`));
+  for (const device of crowd) device.ask({ type: PULL, name: '/', cursor: FROM_ZERO });
+  for (const id of ['a', 'b', 'c']) write(id);
+  const heard = (device) => device.take().map(({ type, items }) => items?.map(({ id }) => id).join('') ?? type);
+  expect(crowd.map(heard)).toEqual(crowd.map(() => ['a']));
+  return { vnode, crowd, heard, write };
+}
+
+test('a crowd gets the writes that follow a first in one frame, and before any reply', () => {
+  const { vnode, crowd, heard, write } = crowdWithHeldNews();
+  const [asking, leaving, ...others] = crowd;
+  asking.send({ type: BARRIER, value: 1 });
+  leaving.close();
+  write('d');
+  while (vnode.step());
+  expect([heard(asking), heard(leaving)]).toEqual([['bc', PASSED, 'd'], []]);
+  expect(others.map(heard)).toEqual(others.map(() => ['bcd']));
+  vnode.restart({ keepsSockets: true });
+  asking.send({ type: BARRIER, value: 2 });
+  expect(heard(asking)).toEqual([PASSED]);
+});
+
+test.each(['a frame', 'the end of the first socket'])(
+  'a crowd is sent back to catch up on what was held by an instance that is gone, when %s wakes the next',
+  (cause) => {
+    const { vnode, crowd, heard } = crowdWithHeldNews();
+    const [first, ...others] = crowd;
+    vnode.restart({ keepsSockets: true });
+    if (cause === 'a frame') first.send({ type: BARRIER, value: 1 });
+    else first.close();
+    expect(others.map(heard)).toEqual(others.map(() => [BEHIND]));
+  },
+);
 
 test('epochs take one row of bounded size, and a device from before them all compares afresh without a reset', () => {
   const sql = nodeSql();
