@@ -1,5 +1,6 @@
 /** Long jobs on the tables, a bounded page at a time. Each page is one transaction, so a crash loses nothing. */
 
+import { classify, StorageFault } from './faults.ts';
 import { upgradeEpochs } from './history.ts';
 import { merged, type Row, rowBytes } from './row.ts';
 import type { Sql } from './sql.ts';
@@ -8,8 +9,28 @@ import { hasTable, upgradeTables, writeMeta } from './tables.ts';
 
 const PAGE_BYTES = 2 * 1024 * 1024;
 
+/** Above what the empty tables of format 2 take. */
+const UPGRADE_BYTES = 96 * 1024;
+
+const NO_ROOM =
+  "The vnode is too full to upgrade from release 1's format, and is unchanged. Roll the Worker back, delete some documents, and deploy again.";
+
+/** A table that finds no room would have the runtime reset the object, and nobody would learn why. */
+function checkRoom(sql: Sql): void {
+  try {
+    sql.exec("INSERT INTO meta VALUES ('room', zeroblob(?))", UPGRADE_BYTES);
+  } catch (cause) {
+    const error = classify(cause);
+    throw error instanceof StorageFault && error.reason === 'storage_full'
+      ? new StorageFault(error.reason, NO_ROOM)
+      : cause;
+  }
+  sql.exec("DELETE FROM meta WHERE key = 'room'");
+}
+
 export function beginMigration(sql: Sql): void {
   sql.transaction(() => {
+    checkRoom(sql);
     upgradeTables(sql);
     upgradeEpochs(sql);
   });
