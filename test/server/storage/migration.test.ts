@@ -10,7 +10,9 @@ import { cellsOf, numbered } from '../../support/server/storage.ts';
 
 let server;
 beforeAll(async () => {
-  server = await startRelease1('test/support/workers/migrating.ts');
+  server = await startRelease1('test/support/workers/migrating.ts', {
+    flags: ['experimental'],
+  });
 });
 afterAll(() => server.close());
 
@@ -57,4 +59,26 @@ test('they migrate by themselves, in pages, while serving, and a rollback refuse
   await expect.poll(() => alarms('running')).toEqual({ moved: 'all' });
   expect(await admin.export()).toBe(midway);
   expect((await admin.ring()).vnodes).toMatchObject([{ documents: 2700 }]);
+});
+
+test('one that is too full to start says how to make room, and then migrates', async () => {
+  await server.rollBack();
+  const admin = operate(server, 'small');
+  const put = (id) => admin.call('PUT', `/docs/notes/${id}`, JSON.stringify({ text: 'x'.repeat(20_000) }));
+  let count = 0;
+  while ((await put(count)).status < 300) count++;
+  const exported = await admin.export();
+
+  await server.deploy();
+  expect(await admin.call('GET', '/docs/notes/0')).toMatchObject({
+    status: 503,
+    error: { code: 'storage', message: expect.stringMatching(/too full to upgrade.*Roll the Worker back/) },
+  });
+
+  await server.rollBack();
+  expect(await admin.export()).toBe(exported);
+  for (let id = 0; id < 15; id++) await admin.call('DELETE', `/docs/notes/${id}`);
+  await server.deploy();
+  await expect.poll(async () => (await fetch(`${server.url}/alarms/small/running`)).json()).toEqual({ moved: 'all' });
+  expect((await admin.ring()).vnodes).toMatchObject([{ documents: count - 15 }]);
 });

@@ -1,4 +1,7 @@
-/** Runs on both releases. `/alarms/<space>/held` stops the vnode's alarm from working, and says how far it has migrated. */
+/**
+ * Runs on both releases. `/alarms/<space>/held` stops the vnode's alarm from working, and says how far it has migrated.
+ * A space whose name starts with "small" has 800 KB.
+ */
 
 import { anonymous, createServer } from '../../../server/index.ts';
 import { schema } from '../schemas/storage.ts';
@@ -9,6 +12,11 @@ let isHeld = false;
 export const { Ring } = server;
 
 export class Vnode extends server.Vnode {
+  constructor(ctx, env) {
+    if (ctx.id.name.startsWith('small')) ctx.storage.sql.setMaxPageCountForTest(200);
+    super(ctx, env);
+  }
+
   alarm() {
     return isHeld ? undefined : super.alarm?.();
   }
