@@ -21,8 +21,8 @@ export function ringCalls(logic: RingLogic) {
       site: coordinator.state?.site,
       autoscale: logic.growth?.status(),
     }),
-    resize: (space: string, size: number, dryRun: boolean) => logic.resize(space, size, dryRun),
-    cancel: (space: string) => logic.cancel(space),
+    resize: (space: string, size: number, dryRun: boolean) => coordinator.resize(space, size, dryRun),
+    cancel: (space: string) => coordinator.cancel(space),
     erase: (space: string) => logic.erase(space),
     count: (space: string, partitions: readonly number[]) =>
       countSome(

@@ -56,6 +56,11 @@ export interface RingHost {
   wake(delayMs: number): void;
   vnode(space: string, index: number): Remote<VnodeCalls>;
   token(length: number): string;
+  /**
+   * Called just before a shrinking or a cancel is saved, with no `await` between. The runtime commits such writes
+   * together, and if this throws, nothing is saved.
+   */
+  overrule?(): void;
   /** Asked when a space is created. `deleted` is the last one of that name. */
   origin?(space: string, deleted: Origin | undefined): Origin;
 }
@@ -140,6 +145,7 @@ export class Coordinator {
       fail('conflict', `A resize to ${resize.vnodes} vnodes is under way. Wait for it, or cancel it.`);
     const moves = resize?.transfers ?? planResize(ring.owners, size);
     const total = partitionCount(moves);
+    const from = vnodesOf(ring).length;
     if (!dryRun && !resize && total > 0) {
       const started = {
         vnodes: size,
@@ -150,10 +156,11 @@ export class Coordinator {
         progress: {},
         finished: [],
       } as const;
+      if (size < from) this.#host.overrule?.();
       this.#host.save({ ...stored, extent: Math.max(extent, size), resize: started });
     }
     if (!dryRun && total > 0) this.#host.wake(0);
-    return { from: vnodesOf(ring).length, to: size, partitions: total, moves };
+    return { from, to: size, partitions: total, moves };
   }
 
   /** Ends a resize early. What earlier waves have moved stays moved. Calling again does no harm. */
@@ -165,6 +172,7 @@ export class Coordinator {
       if (partitionsMoved(resize) === resize.total) {
         fail('conflict', 'It is too late to cancel: every partition has moved. Wait for the end, then resize back.');
       }
+      this.#host.overrule?.();
       this.#host.save({ ...state, ...cancelResize(ring, resize), failures: 0 });
       this.#abandon?.();
     }

@@ -63,6 +63,7 @@ export class RingLogic {
         wake: (delayMs) => {
           this.#stepAt = now() + delayMs;
         },
+        overrule: () => this.growth?.pause(),
         // A name keeps its place: its vnodes hold what tells an old device that the space was deleted.
         origin: (space, deleted) => ({ createdAt: now(), site: deleted ? deleted.site : host.site(space) }),
       },
@@ -79,19 +80,6 @@ export class RingLogic {
   vnode(space: string, index: number): Remote<VnodeCalls> {
     this.#placed ??= this.coordinator.state;
     return this.#host.vnode(space, index, this.#placed?.site);
-  }
-
-  /** Growth is paused first, here and in `cancel`, so that a failure between the two cannot leave it running. */
-  resize(space: string, size: number, dryRun: boolean): ReturnType<Coordinator['resize']> {
-    const { state } = this.coordinator;
-    const isIdle = state && !state.resize && state.erased === undefined;
-    if (!dryRun && isIdle && size >= 1 && size < vnodesOf(state.ring).length) this.growth?.pause();
-    return this.coordinator.resize(space, size, dryRun);
-  }
-
-  cancel(space: string): ReturnType<Coordinator['cancel']> {
-    if (this.coordinator.state?.resize) this.growth?.pause();
-    return this.coordinator.cancel(space);
   }
 
   erase(space: string): boolean {

@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { fail } from '../../../sdk/base/errors.ts';
+import { ringCalls } from '../../../server/ring/calls.ts';
 import { RingLogic } from '../../../server/ring/logic.ts';
 import { initialOwners } from '../../../server/ring/plan.ts';
 
@@ -14,10 +16,13 @@ const RELEASE_1 = {
 
 function ringWith(options, state?) {
   const stored = new Map(state && [['state', state]]);
-  const world = { alarmAt: undefined, entries: [] };
+  const world = { alarmAt: undefined, entries: [], failingKey: undefined };
   const host = {
     log: () => {},
-    values: { get: (key) => stored.get(key), put: (key, value) => stored.set(key, value) },
+    values: {
+      get: (key) => stored.get(key),
+      put: (key, value) => (key === world.failingKey ? fail('storage', 'Failing.') : stored.set(key, value)),
+    },
     alarmAt: async () => world.alarmAt,
     setAlarm: async (at) => Object.assign(world, { alarmAt: at }),
     site: () => undefined,
@@ -55,4 +60,29 @@ test('a report from a vnode of a deleted space starts no backup and no resize', 
   expect([logic.backups.status().dueAt, logic.coordinator.state.resize]).toEqual([null, undefined]);
   logic.report({ ...report, ring: RELEASE_1.ring });
   expect([logic.backups.status().dueAt, logic.coordinator.state.resize.vnodes]).toEqual([NOW, 4]);
+});
+
+test('growth is paused by a shrinking or a cancel that is stored, and by nothing else', () => {
+  const start = () => {
+    const { logic, world } = ringWith({ autoscale: { maxVnodes: 8 } }, RELEASE_1);
+    const seen = () => ({ paused: !!logic.growth.status().pausedUntil, resize: logic.coordinator.state.resize });
+    return { ...ringCalls(logic), world, seen };
+  };
+  const shrinking = start();
+  shrinking.resize('acme', 1, true);
+  shrinking.resize('acme', 2, false);
+  expect(() => shrinking.resize('acme', 1.5, false)).toThrow();
+  shrinking.world.failingKey = 'growth';
+  expect(() => shrinking.resize('acme', 1, false)).toThrow('Failing.');
+  expect(shrinking.seen()).toEqual({ paused: false, resize: undefined });
+  shrinking.world.failingKey = undefined;
+  shrinking.resize('acme', 1, false);
+  expect(shrinking.seen()).toMatchObject({ paused: true, resize: { vnodes: 1 } });
+
+  const growing = start();
+  growing.resize('acme', 4, false);
+  expect(() => growing.resize('acme', 1, false)).toThrow('under way');
+  expect(growing.seen().paused).toBe(false);
+  growing.cancel('acme');
+  expect(growing.seen().paused).toBe(true);
 });
