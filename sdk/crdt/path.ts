@@ -27,7 +27,11 @@ export function keyAt(path: string, offset: number): string | undefined {
   return key.includes(ESCAPE) ? key.replaceAll(`${ESCAPE}0`, END).replaceAll(`${ESCAPE}1`, ESCAPE) : key;
 }
 
+/** The path that the latest error was about. Its message cannot say, since a key may hold dots. */
+export let lastDescribed = '';
+
 export function describe(path: string): string {
+  lastDescribed = path;
   return path ? `Field "${path.slice(0, -1).slice(0, 200).replaceAll(END, '.')}"` : 'The document';
 }
 

@@ -2,11 +2,12 @@
 
 import { checkName } from '../../base/limits.ts';
 import { checkField, type Field } from '../field.ts';
+import { inCurrentNames } from './current-names.ts';
 import { widen } from './former-names.ts';
 import { traitsOf } from './traits.ts';
 
 export function renamed<F extends Field>(oldName: string, field: F): F {
   checkName('Field name', oldName);
   checkField(field, `what was "${oldName}"`);
-  return { ...field, formerly: [...(traitsOf(field).formerly ?? []), oldName], widen };
+  return { ...field, formerly: [...(traitsOf(field).formerly ?? []), oldName], widen, naming: inCurrentNames };
 }

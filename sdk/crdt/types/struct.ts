@@ -105,7 +105,7 @@ export function struct<F extends Fields>(fields: F): StructField<F> {
     revert(edit, path, before, after) {
       for (const { field, step } of members) revert(field, edit, path + step, before, after);
     },
-    ...{ verify: traits.find((field) => field.verify)?.verify },
+    ...{ verify: traits.find((field) => field.verify)?.verify, naming: traits.find((field) => field.naming)?.naming },
   };
   return traits.find((field) => field.widen)?.widen?.(made) ?? made;
 }

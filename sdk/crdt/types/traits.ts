@@ -32,19 +32,26 @@ export interface Traits extends Field {
   readonly widen?: <S extends Field & { readonly fields: Fields }>(struct: S) => S;
   /** On a required field and on all that hold one. Throws if a change leaves one out. */
   readonly verify?: ((root: Field, written: Written) => void) | undefined;
+  /** On a renamed field and on all that hold one. Runs a write, and puts the new names into its error. */
+  readonly naming?: ((root: Field, write: () => void) => void) | undefined;
 }
 
 export const traitsOf = (field: Field): Traits => field;
 
 /** Checks the type of a map's values or a list's items, and returns what the container takes over from it. */
-export function checkItem(item: Traits, what: string): Pick<Traits, 'verify'> {
+export function checkItem(item: Traits, what: string): Pick<Traits, 'verify' | 'naming'> {
   checkField(item, what);
   expect('', !item.widen, `t.renamed and t.migrated for named fields only, not for ${what}`);
-  return { verify: item.verify };
+  return { verify: item.verify, naming: item.naming };
 }
 
 /** Runs `write`, and throws if it has left a required field out. */
 export function verified(root: Traits, edit: Edit, write: () => void): void {
+  if (root.naming) root.naming(root, () => verify(root, edit, write));
+  else verify(root, edit, write);
+}
+
+function verify(root: Traits, edit: Edit, write: () => void): void {
   const before = root.verify && edit.entries.slice();
   write();
   if (before) root.verify?.(root, { before, after: edit.entries, existed: edit.existed, ops: edit.ops });

@@ -5,6 +5,7 @@ import { checkLimit } from '../../../sdk/base/limits.ts';
 import type { Delta } from '../../../sdk/crdt/apply.ts';
 import { type Atom, type Doc, stampOf } from '../../../sdk/crdt/document.ts';
 import { type Author, Edit } from '../../../sdk/crdt/edit.ts';
+import { inCurrentNames } from '../../../sdk/crdt/types/current-names.ts';
 import { deleteDocument, replaceDocument } from '../../../sdk/schema/documents.ts';
 import { fromJson } from '../../../sdk/schema/json.ts';
 import type { CollectionSchema } from '../../../sdk/schema/schema.ts';
@@ -57,7 +58,10 @@ export function serverDelta(
   };
   if (method === 'DELETE') deleteDocument(edit);
   else if (method === 'PUT') replaceDocument(collection, edit, id, parseJson('The body', body));
-  else runPatch(collection.root, parsePatch(parseJson('The body', body)), edit, settle);
+  else
+    inCurrentNames(collection.root, () =>
+      runPatch(collection.root, parsePatch(parseJson('The body', body)), edit, settle),
+    );
   parts.push(edit.finish().delta);
   const seen = base.clock.filter((dot) => parts.some((part) => stampOf(part.seen, dot.replica) > 0));
   return { replica: author.replica, stamp: author.stamp, seen, ops: parts.flatMap((part) => part.ops) };

@@ -6,6 +6,7 @@ import { Edit } from '../../../sdk/crdt/edit.ts';
 import type { Field } from '../../../sdk/crdt/field.ts';
 import { EXISTS, failAt } from '../../../sdk/crdt/path.ts';
 import type { CounterDraft } from '../../../sdk/crdt/types/counter.ts';
+import { inCurrentNames } from '../../../sdk/crdt/types/current-names.ts';
 import { noSuchField } from '../../../sdk/crdt/types/struct.ts';
 import { equal } from '../../../sdk/crdt/values.ts';
 import { groupOf } from '../../../sdk/protocol/ring.ts';
@@ -115,7 +116,7 @@ export async function applyFields(access: Access, collection: string, request: F
         written = isThere ? writtenIn(schema, edit) : [];
         const isUnwritten = !request.set?.some(([name]) => written.includes(name));
         isApplied = !when || { present: isThere, absent: !isThere, unwritten: isUnwritten }[when];
-        if (isApplied) change(schema, edit, request);
+        if (isApplied) inCurrentNames(schema.root, () => change(schema, edit, request));
       });
       return { isApplied, written, document: (!request.set && !request.clear && document) || null };
     },

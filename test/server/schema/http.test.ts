@@ -59,6 +59,16 @@ test('kinds and required fields are checked', async () => {
   expect(await write('PATCH', 'a', set('due', { $date: '2027-02-30' }))).toMatchObject(refused('a day that exists'));
 });
 
+test('a refusal gives a renamed field its new name', async () => {
+  const { write, request } = openSpace();
+  const named = refused('Field "body" is not valid');
+  expect(await write('PUT', 'a', { title: 'x', body: 1 })).toMatchObject(named);
+  await write('PUT', 'a', { title: 'x' });
+  expect(await write('PATCH', 'a', set('body', 1))).toMatchObject(named);
+  const imported = await request('POST', '/admin/import?collection=issues', { id: 'b', title: 'x', body: '\ud800' });
+  expect(await imported.json()).toMatchObject(refused('Field "body" cannot hold'));
+});
+
 test("a rule sees an old version's write under the new names", async () => {
   const { write, device } = openSpace();
   await write('PUT', 'a', { title: 'x' });

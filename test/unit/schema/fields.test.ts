@@ -151,6 +151,27 @@ describe('a renamed field', () => {
     const { things } = await open(fields);
     expect(() => things.insert({ body: 'x', plain: 'y' })).toThrow('are one field');
   });
+
+  test('goes by its new name in an error, at any depth', async () => {
+    const row = t.struct({ size: t.renamed('n', t.number()) });
+    const fields = {
+      body: t.renamed('text', t.renamed('plain', t.string())),
+      title: t.renamed('name', t.required()),
+      rows: t.renamed('cells', t.map(row)),
+      steps: t.list(row),
+    };
+    const { things } = await open(fields);
+    expect(() => things.insert({})).toThrow('Field "title" is required');
+    things.put('a', { title: 'x' });
+    const updating = (change) => () => things.update('a', change);
+    expect(updating({ body: 1 })).toThrow(/^Field "body" is not valid/);
+    expect(updating({ body: 'x'.repeat(2 ** 21) })).toThrow(/^Field "body"/);
+    expect(updating(({ rows }) => rows.at('n').size.set('1'))).toThrow('Field "rows.n.size" is not valid');
+    expect(updating(({ steps }) => steps.push({ size: '1' }))).toThrow(/^Field "steps\..*\.size" is not valid/);
+    expect(() => things.insert({ title: 'x', rows: { 'k.n': 1 } })).toThrow('Field "rows.k.n" takes a plain object');
+    const replica = createReplica({ rows: t.map(row) });
+    expect(() => replica.update(({ rows }) => rows.at('k').size.set('1'))).toThrow('Field "rows.k.size" is not valid');
+  });
 });
 
 test.each([

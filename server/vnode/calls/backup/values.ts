@@ -6,6 +6,7 @@ import { type Author, Edit } from '../../../../sdk/crdt/edit.ts';
 import type { Field } from '../../../../sdk/crdt/field.ts';
 import { keyAt, segment } from '../../../../sdk/crdt/path.ts';
 import type { BoundedDraft } from '../../../../sdk/crdt/types/bounded.ts';
+import { inCurrentNames } from '../../../../sdk/crdt/types/current-names.ts';
 import { assignments } from '../../../../sdk/crdt/types/former-names.ts';
 import { greatest, raise } from '../../../../sdk/crdt/types/max.ts';
 import { traitsOf } from '../../../../sdk/crdt/types/traits.ts';
@@ -83,6 +84,10 @@ export function writeValues(
   wanted: Wanted,
   authorFor: (doc: Doc) => Author,
 ): Doc {
+  return inCurrentNames(root, () => write(root, doc, wanted, authorFor));
+}
+
+function write(root: CollectionSchema['root'], doc: Doc, wanted: Wanted, authorFor: (doc: Doc) => Author): Doc {
   const { id, values, afresh } = wanted;
   const given = assignments(root, '', { ...values, id: undefined });
   const isNew = !exists(doc);
