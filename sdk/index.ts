@@ -9,7 +9,6 @@ export type { RejectedWrite } from './replica/read/kept.ts';
 export type { Query, QueryOptions } from './replica/read/query.ts';
 export type { Commit, WriteResult } from './replica/write/transaction.ts';
 export type { Change, Patch, Values } from './schema/documents.ts';
-export type { Where } from './schema/filter.ts';
 export {
   type CollectionSchema,
   collection,
@@ -18,6 +17,7 @@ export {
   defineSchema,
   type Schema,
 } from './schema/schema.ts';
+export type { Where, WhereWithPaths } from './schema/where.ts';
 export { indexedDbStorage } from './storage/indexeddb.ts';
 export { memoryStorage } from './storage/memory.ts';
 export type { Presence, Sender, Topic } from './sync/topics.ts';

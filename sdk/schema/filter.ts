@@ -11,8 +11,6 @@ import { type FieldPath, isOpen, resolvePath } from './field-path.ts';
 import type { Document } from './schema.ts';
 import { termsOf, wordsOf } from './search.ts';
 
-export type { Where } from './where.ts';
-
 /** What one operator needs of a document: the value at a path, or with `terms` whether its text has them. */
 export type Column = readonly [path: FieldPath, terms?: readonly string[] | undefined];
 

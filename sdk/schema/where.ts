@@ -40,15 +40,17 @@ type Paths<D> = { [K in keyof D & string]: Inside<D[K], K> }[keyof D & string];
  */
 type WithPaths<Plain, ByPath> = Plain | (Plain & ByPath);
 
-export type Where<D> = WithPaths<
-  Conditions<D>,
+/** All that a query's `where` takes: conditions on fields, and on paths into them such as `'address.city'`. */
+export type WhereWithPaths<D> = WithPaths<
+  Where<D>,
   { readonly [P in Paths<D> as Exclude<P[0], keyof D>]?: P[1] | Operators<P[1]> }
 >;
 
-type Conditions<D> = { readonly [K in keyof D]?: D[K] | Operators<D[K]> } & {
-  readonly $and?: readonly Where<D>[];
-  readonly $or?: readonly Where<D>[];
-  readonly $not?: Where<D>;
+/** Conditions on whole fields. It is no union, so an interface can extend it. */
+export type Where<D> = { readonly [K in keyof D]?: D[K] | Operators<D[K]> } & {
+  readonly $and?: readonly WhereWithPaths<D>[];
+  readonly $or?: readonly WhereWithPaths<D>[];
+  readonly $not?: WhereWithPaths<D>;
 };
 
 export type OrderBy<D> = WithPaths<

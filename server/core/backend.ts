@@ -3,7 +3,7 @@
 import type { Fields } from '../../sdk/crdt/field.ts';
 import type { Change, Values } from '../../sdk/schema/documents.ts';
 import type { Document, Schema } from '../../sdk/schema/schema.ts';
-import type { OrderBy, Where } from '../../sdk/schema/where.ts';
+import type { OrderBy, WhereWithPaths } from '../../sdk/schema/where.ts';
 
 export interface SpaceOptions {
   /** The user whose rules apply. Without it the client is the admin. */
@@ -23,7 +23,7 @@ export interface TransactOptions {
 }
 
 export interface BackendQuery<D> {
-  readonly where?: Where<D> | undefined;
+  readonly where?: WhereWithPaths<D> | undefined;
   /** A further test of what `where` finds. It runs in the Worker. */
   readonly filter?: ((document: D) => unknown) | undefined;
   readonly group?: string | undefined;

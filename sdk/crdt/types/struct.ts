@@ -27,8 +27,15 @@ import { traitsOf } from './traits.ts';
 export type StructValue<F extends Fields> = { readonly [K in keyof F]: ValueOf<F[K]> };
 export type StructDraft<F extends Fields> = { readonly [K in keyof F]: DraftOf<F[K]> };
 export type StructInput<F extends Fields> = { readonly [K in keyof F]?: InputOf<F[K]> | undefined } & {
-  readonly [K in keyof F as true extends IsRequired<F[K]> ? K : never]: InputOf<F[K]>;
-};
+  none: unknown;
+  some: { readonly [K in keyof F as true extends IsRequired<F[K]> ? K : never]: InputOf<F[K]> };
+}[Requires<F>];
+
+/**
+ * An index and not a condition, since the compiler looks a generic index up by its constraint. So code for any `F`
+ * may leave out every field, and is checked when it runs.
+ */
+type Requires<F> = F extends unknown ? (true extends IsRequired<F[keyof F]> ? 'some' : 'none') : never;
 
 /** A struct is required if one of its fields is. */
 type IsRequired<F> = F extends { readonly required: true }

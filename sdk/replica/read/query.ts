@@ -7,7 +7,7 @@ import type { Cancel } from '../../base/platform.ts';
 import type { Equality } from '../../schema/filter.ts';
 import { refuse } from '../../schema/order.ts';
 import type { Document } from '../../schema/schema.ts';
-import type { OrderBy, Where } from '../../schema/where.ts';
+import type { OrderBy, WhereWithPaths } from '../../schema/where.ts';
 import type { Reader } from './reader.ts';
 import { select } from './selection.ts';
 import { SortedList } from './sorted-list.ts';
@@ -19,7 +19,7 @@ interface Filter<D> {
 }
 
 export interface QueryOptions<D> {
-  readonly where?: Where<D> | undefined;
+  readonly where?: WhereWithPaths<D> | undefined;
   /** A further test of what `where` finds. It must depend on the document alone: only a change asks it again. */
   readonly filter?: Filter<D>['test'] | undefined;
   /** Only the documents of this group. */

@@ -3,8 +3,8 @@
 import { fail } from '../../../sdk/base/errors.ts';
 import { checkName } from '../../../sdk/base/limits.ts';
 import { suggest } from '../../../sdk/base/nearest.ts';
-import type { Where } from '../../../sdk/schema/filter.ts';
 import type { DocumentOf, Schema } from '../../../sdk/schema/schema.ts';
+import type { WhereWithPaths } from '../../../sdk/schema/where.ts';
 import type { StageKind } from './lines.ts';
 
 /**
@@ -48,7 +48,7 @@ export interface Keyed<Item> {
 }
 
 export interface SourceOptions<D> {
-  readonly where?: Where<D>;
+  readonly where?: WhereWithPaths<D>;
   readonly group?: string;
 }
 
