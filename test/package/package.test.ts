@@ -1,7 +1,8 @@
 import { readFileSync, rmSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { exportsOf } from '../support/package/declarations.ts';
 import { pack, ROOT, run, scratchFolder, tool } from '../support/package/tarball.ts';
 
 const { exports, dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
@@ -52,26 +53,20 @@ test('no other CRDT library is a dependency', () => {
   expect(Object.keys(dependencies).filter((name) => /yjs|automerge|loro|tinybase/.test(name))).toEqual([]);
 });
 
-/** The names that a declaration file exports, those that it passes on with `export *` included. */
-function declaredNames(file) {
-  const text = readFileSync(file, 'utf8');
-  const found = (pattern) => [...text.matchAll(pattern)].map(([, match]) => match);
-  return [
-    ...found(/^export (?:declare )?(?:abstract )?(?:\* as|interface|type|function|const|class|namespace) (\w+)/gm),
-    ...found(/^export (?:type )?\{([^}]*)\}/gm).flatMap((list) => list.match(/\w+(?=\s*(,|$))/g) ?? []),
-    ...found(/^export (?:type )?\* from '(.*)\.[jt]s'/gm).flatMap((path) =>
-      declaredNames(join(dirname(file), `${path}.d.ts`)),
-    ),
-  ];
-}
-
-// Whatever is exported has to keep working. After a deliberate addition, run `vitest run test/package --update`.
-test('each entry exports the recorded names, and no others', async () => {
+// Whatever is exported has to keep working. After a deliberate change, run `npm run build` and then
+// `vitest run test/package/package.test.ts --update`.
+test('each entry exports the recorded names with the recorded signatures, and no others', async () => {
   const lines = [];
+  const shown = new Set();
   for (const [name, entry] of entries) {
     const values = (await inspect(entry)).exports;
-    for (const each of new Set([...values, ...declaredNames(join(ROOT, entry.types))].sort())) {
+    const declared = exportsOf(join(ROOT, entry.types));
+    for (const each of new Set([...values, ...declared.keys()].sort())) {
       lines.push(`ringsync${name.slice(1)} ${values.includes(each) ? 'value' : 'type'} ${each}\n`);
+      // What several entries export is spelt out under the first.
+      const signature = declared.get(each)();
+      if (!shown.has(signature)) lines.push(`${signature.replace(/^/gm, '    ')}\n`);
+      shown.add(signature);
     }
   }
   await expect(lines.join('')).toMatchFileSnapshot('api.snapshot.txt');
