@@ -3,7 +3,8 @@ import { type Outcome, simulate } from './simulate.ts';
 
 const SEEDS = 300;
 
-const FAULTS = `link cut, link half open, answer lost, frame delayed, reply delayed, frame from a closed socket,
+const FAULTS = `card hidden for a while,
+  link cut, link half open, answer lost, frame delayed, reply delayed, frame from a closed socket,
   device offline, paused, clock jumps, further tab, two leaders, lock stolen, tab frozen, tab closed, tab killed,
   tab message lost, tab crash before commit, tab crash after commit, tab commit fails, compaction fails,
   vnode crash before commit, vnode crash after commit, vnode commit fails, vnode killed, eviction,

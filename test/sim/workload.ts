@@ -2,6 +2,7 @@
 
 import { segment } from '../../sdk/crdt/path.ts';
 import { t } from '../../sdk/index.ts';
+import { groupOf } from '../../sdk/protocol/ring.ts';
 import type { Scope } from '../../sdk/protocol/scope.ts';
 import { REJECTION_CODES, type Tab } from './device.ts';
 import { DISK_FULL } from './disk.ts';
@@ -75,13 +76,14 @@ function tradeSeats({ world, device }: Tab, seats): Effect[] {
   return [];
 }
 
-function change(tab: Tab, entry: Entry, name: 'books' | 'cards', id: string): void {
+/** With a `team`, it sets that and nothing else. */
+function change(tab: Tab, entry: Entry, name: 'books' | 'cards', id: string, team?: string): void {
   const { random } = tab.world;
   const collection = tab.db.collection(name);
   const address = `${name} ${id}`;
   const current = collection.get(id);
   if (tab.device.run.ledger.isExact) tab.device.run.ledger.checkCounts(tab.name, current);
-  if (name === 'cards' && current && random.chance(tab.device.isVisitor ? 0.08 : 0.25)) {
+  if (name === 'cards' && current && !team && random.chance(tab.device.isVisitor ? 0.08 : 0.25)) {
     entry.changes.push({ address, saw: collection.peek(id, confirmedMarks), effects: [{ verb: 'clear', path: '' }] });
     collection.delete(id);
     return;
@@ -96,7 +98,12 @@ function change(tab: Tab, entry: Entry, name: 'books' | 'cards', id: string): vo
       { verb: 'add', path: `marks.${entry.name}`, value: 1 },
       { verb: 'put', path: 'last', value: entry.name },
     );
-    for (let left = random.int(1, 3); left > 0; left--) effects.push(...useVerb(tab, draft, entry, name === 'books'));
+    if (team) {
+      draft.team.set(team);
+      effects.push({ verb: 'put', path: 'team', value: team });
+    }
+    for (let left = team ? 0 : random.int(1, 3); left > 0; left--)
+      effects.push(...useVerb(tab, draft, entry, name === 'books'));
     pad(tab, draft);
   });
 }
@@ -145,6 +152,10 @@ export function write(tab: Tab, group?: string, also?: (entry: Entry) => void): 
     if (entries.length === 1) entries[0].isDenied = true;
   });
   return entries;
+}
+
+export function setTeam(tab: Tab, card: string, team: string): void {
+  write(tab, groupOf(card), (entry) => change(tab, entry, 'cards', card, team));
 }
 
 function doodle(tab: Tab): void {

@@ -12,14 +12,14 @@ import { oldClients } from './old-clients.ts';
 import { outages } from './outages.ts';
 import { relay } from './relay.ts';
 import { secrets } from './secrets.ts';
+import { tails } from './tails.ts';
 import { text } from './text.ts';
 import { undo } from './undo.ts';
 import { versions } from './versions.ts';
 
 export const FEATURES: Record<string, (run: Run, isTwin: boolean) => Feature> = {
   crowd,
-  // The scenario's padding is all that it takes.
-  tails: () => ({}),
+  tails,
   migration,
   oldClients,
   outages,
