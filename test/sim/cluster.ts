@@ -20,6 +20,8 @@ export class Cluster {
   release: Release;
   /** A vnode that has been put back in time can hold a ring under which it owns what others now do. */
   hasLostHistory = false;
+  /** What a restored vnode of release 1 has taken along into the next space. Nothing stored tells it apart afterwards. */
+  readonly carriedOver = new Set<string>();
   readonly #run: Run;
 
   constructor(run: Run, release: Release) {

@@ -17,6 +17,8 @@ export interface Stored extends Address {
   readonly values: Map<object, unknown>;
 }
 
+export const revisionOf = ({ collection, id, modified }: Stored): string => `${collection} ${id} ${modified}`;
+
 export interface Statement {
   readonly query: string;
   readonly bindings: unknown[];

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { partitionOf } from '../../sdk/protocol/ring.ts';
 import type { Run, Tab } from './device.ts';
 import type { Problem } from './features/feature.ts';
+import { revisionOf } from './storage.ts';
 import { inScope } from './workload.ts';
 import { START_MS } from './world.ts';
 
@@ -57,7 +58,9 @@ export function misplaced({ cluster }: Run): Problem {
     const stray = vnode.storage.all().find(({ id }) => cluster.table.owners[partitionOf(id)] !== vnode.index);
     if (stray) return `${vnode.name} holds ${stray.id}, which is not its own`;
   }
-  const old = cluster.documents().find(({ modified }) => modified < START_MS + cluster.ring.createdAt);
+  const old = cluster
+    .documents()
+    .find((row) => row.modified < START_MS + cluster.ring.createdAt && !cluster.carriedOver.has(revisionOf(row)));
   return old && `${old.collection} ${old.id} is from before the space was deleted`;
 }
 

@@ -8,7 +8,7 @@ import { Alarm } from './alarm.ts';
 import type { Connection } from './connection.ts';
 import type { Run } from './device.ts';
 import { CODE, type Release } from './releases.ts';
-import { documentsIn, type Statement, Storage } from './storage.ts';
+import { documentsIn, revisionOf, type Statement, Storage } from './storage.ts';
 import { Injected, isInjected, Process, START_MS } from './world.ts';
 
 interface Instance {
@@ -139,7 +139,11 @@ export class Vnode {
   #committed(written: readonly Statement[]): void {
     const { world, cluster } = this.#run;
     if (written.some(({ bindings }) => bindings[0] === 'placement')) {
+      const known = this.placement;
       this.placement = this.storage.placement;
+      if (this.release === 1 && known && known.ring.id !== this.placement.ring.id && !this.placement.erased) {
+        for (const row of this.storage.all()) cluster.carriedOver.add(revisionOf(row));
+      }
       cluster.placementChanged();
     }
     for (const [words, path] of PATHS) if (written.some(({ query }) => query.includes(words))) world.tally(path);

@@ -14,6 +14,7 @@ import {
 } from '../../sdk/protocol/handshake.ts';
 import { encodeReply, RING } from '../../sdk/protocol/replies.ts';
 import type { RingTable } from '../../sdk/protocol/ring.ts';
+import { Moved } from '../../server/core/remote.ts';
 import { CHECKED, UNCHECKED } from '../../server/vnode/sync/confirmation.ts';
 import { type Admission, redirect } from '../../server/vnode/vnode.ts';
 import type { Connection } from './connection.ts';
@@ -81,6 +82,7 @@ export class Worker extends Process {
       const hello = after(HELLO_PREFIX) && JSON.parse(Buffer.from(after(HELLO_PREFIX), 'base64url').toString());
       const proof = hello ? this.#admission(hello, account) : after(TICKET_PREFIX);
       const send = (checked?: string) => this.#fetch(cluster.vnode(index), connection, proof, checked);
+      const restarted = () => connection.server.close(CLOSE_UNAVAILABLE, 'The vnode has just restarted.');
       const asked = send();
       if (!asked) return;
       await this.hop();
@@ -90,9 +92,10 @@ export class Worker extends Process {
           return void (connection.isOpenAtServer && redirect(connection.server, table));
         await cluster.remoteVnode(this, index).install(SPACE, index, table, asked.challenge);
         await this.hop();
-        if (send(CHECKED)) connection.server.close(CLOSE_UNAVAILABLE, 'The vnode has just restarted.');
+        if (send(CHECKED)) restarted();
       } catch (error) {
-        if (!isInjected(error) || send(UNCHECKED)) throw error;
+        if (error instanceof Moved) restarted();
+        else if (!isInjected(error) || send(UNCHECKED)) throw error;
       }
     } catch (error) {
       const { close, reason } = closingFor(error);

@@ -2,6 +2,7 @@
 
 import { fail, RingsyncError } from '../../../sdk/base/errors.ts';
 import type { RingTable } from '../../../sdk/protocol/ring.ts';
+import { Moved } from '../../core/remote.ts';
 import { switchingProtocols } from '../../core/runtime.ts';
 import { CHECKED_HEADER, STATUS_CHECK_RING, STATUS_NO_TICKET, TICKET_HEADER } from '../../vnode/object.ts';
 import { CHECKED, UNCHECKED } from '../../vnode/sync/confirmation.ts';
@@ -48,9 +49,10 @@ export async function forward(
       await space.vnode(index).install(space.name, index, ring, challenge);
       response = await send(CHECKED);
     } catch (error) {
-      // A failing Ring does not stop a vnode that knows the client's ring.
-      if (!(error instanceof RingsyncError && error.code === 'not_found')) response = await send(UNCHECKED);
-      if (response.status === STATUS_CHECK_RING) throw error;
+      // A failing Ring does not stop a vnode that knows the client's ring, unless that is known to be the wrong one.
+      const isWrong = error instanceof Moved;
+      if (!isWrong && !(error instanceof RingsyncError && error.code === 'not_found')) response = await send(UNCHECKED);
+      if (!isWrong && response.status === STATUS_CHECK_RING) throw error;
     }
   }
   if (response.status === STATUS_CHECK_RING) fail('storage', 'The vnode has just restarted. Try again.');

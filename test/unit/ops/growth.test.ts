@@ -2,7 +2,11 @@ import { expect, test } from 'vitest';
 import { checkOperations, siteFor } from '../../../server/core/operations.ts';
 import { sizeFor } from '../../../server/ring/growth.ts';
 import { initialOwners } from '../../../server/ring/plan.ts';
+import { Pulse } from '../../../server/vnode/calls/operations.ts';
 import { Rate } from '../../../server/vnode/calls/operations-rate.ts';
+import { schema } from '../../support/schemas/storage.ts';
+import { nodeSql } from '../../support/server/node-sql.ts';
+import { bareVnode } from '../../support/workers/bare-vnode.ts';
 
 const LIMIT = 100;
 const spread = (amount, partitions = 1024) =>
@@ -75,3 +79,16 @@ test('a placement that is asynchronous or unknown is refused, and an empty one i
   expect(() => siteOf(() => ({ locationHint: 'europe' }))).toThrow(/weur/);
   expect([siteOf(() => ({})), siteOf(() => undefined)]).toEqual([undefined, undefined]);
 });
+
+test.each([LIMIT, LIMIT + 1])(
+  'a vnode that a handoff has left with %i bytes wakes to report if that is too many',
+  (bytes) => {
+    const vnode = bareVnode(nodeSql(), { schema });
+    const { shard } = vnode.logic;
+    shard.host.meter = new Pulse({ shard: () => shard }, { autoscale: { bytesPerVnode: LIMIT } });
+    shard.rows.totals = { documents: 1, bytes };
+    vnode.isAlarmSet = false;
+    vnode.calls.install('space', 0, { ...vnode.ring, version: 2 });
+    expect(vnode.isAlarmSet).toBe(bytes > LIMIT);
+  },
+);
