@@ -27,7 +27,7 @@ export function sqlOf(storage: DurableObjectStorage): Sql {
       const cursor = storage.sql.exec(journaled(query), ...bindings);
       if (query.includes(' RETURNING ')) return [...rowsOf(cursor)].map((row) => row.slice(0, -1)) as Row[];
       // The statement ends only once its rows are read.
-      cursor.toArray();
+      Array.from(cursor.raw());
       return [];
     },
     transaction: (work) => storage.transactionSync(work),
