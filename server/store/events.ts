@@ -1,18 +1,27 @@
 /**
  * The events that hooks have yet to be told of, and those that were given up: the dead letters. A document's events
- * are a queue, of which only the head has a `due` time. The tables are made with the first event.
+ * are a queue. The tables are made with the first event.
  */
 
 import type { Address } from '../../sdk/protocol/batch.ts';
 import type { Occurrence } from '../core/hooks.ts';
 import type { Sql, SqlValue } from './sql.ts';
 
-export type EventCursor = readonly [dead: number, partition: number, collection: string, id: string, position: number];
+/**
+ * A queue is `FRESH` until a try fails or lasts. Its events are found by their key and are in no index, so each costs
+ * one row to store and one to delete. Then it is `SCHEDULED` until it is empty, and its head has a `due` time.
+ */
+export const FRESH = -1;
+export const SCHEDULED = 0;
+export const DEAD = 1;
+export type Stage = typeof FRESH | typeof SCHEDULED | typeof DEAD;
+
+export type EventCursor = readonly [stage: number, partition: number, collection: string, id: string, position: number];
 
 /** How the delivery of an event stands. Times are in milliseconds since 1970. */
 export interface Delivery {
   readonly attempts: number;
-  /** Null behind the head of a queue, and for a dead letter. */
+  /** Null but for the head of a scheduled queue. */
   readonly due: number | null;
   /** The courier that the document's events go to until none is left, so that a handoff cannot run two at once. */
   readonly courier: number | null;
@@ -25,7 +34,7 @@ export interface Delivery {
 }
 
 export interface EventHeader extends Address, Delivery, Pick<Occurrence, 'key' | 'user' | 'depth'> {
-  readonly dead: 0 | 1;
+  readonly stage: Stage;
   readonly partition: number;
   readonly position: number;
   readonly written: number;
@@ -34,12 +43,12 @@ export interface EventHeader extends Address, Delivery, Pick<Occurrence, 'key' |
 
 export interface StoredEvent extends EventHeader, Occurrence {}
 
-const ORDER = ['dead', 'partition', 'collection', 'id', 'position'] as const;
+const ORDER = ['stage', 'partition', 'collection', 'id', 'position'] as const;
 const DELIVERY = ['attempts', 'due', 'courier', 'started', 'firstTried', 'error', 'givenUp'] as const;
 const HEADER = [...ORDER, ...DELIVERY, 'key', 'user', 'depth', 'written', 'bytes'] as const;
 const marks = (columns: readonly unknown[]): string => columns.map(() => '?').join();
 const AT = `(${ORDER}) = (${marks(ORDER)})`;
-const QUEUE = 'dead = ? AND partition = ? AND collection = ? AND id = ?';
+const QUEUE = 'stage = ? AND partition = ? AND collection = ? AND id = ?';
 const AMONG = 'partition IN (SELECT value FROM json_each(?))';
 
 /** Past this, an event's documents get a row each: a row holds 2 MB, and the header is rewritten with each try. */
@@ -47,7 +56,7 @@ const INLINE_BYTES = 16 * 1024;
 
 const TABLES = [
   `CREATE TABLE hook_events (
-    dead INTEGER, partition INTEGER, collection TEXT, id TEXT, position INTEGER,
+    stage INTEGER, partition INTEGER, collection TEXT, id TEXT, position INTEGER,
     attempts INTEGER NOT NULL, due INTEGER, courier INTEGER, started INTEGER, firstTried INTEGER, error TEXT,
     givenUp INTEGER, key TEXT NOT NULL, user TEXT NOT NULL, depth INTEGER NOT NULL, written INTEGER NOT NULL,
     bytes INTEGER NOT NULL, before BLOB, after BLOB, PRIMARY KEY (${ORDER})) WITHOUT ROWID`,
@@ -89,11 +98,23 @@ export class Events {
     }
   }
 
-  /** The place after the last of a document's events, or of its dead letters. 0 if it has none. */
-  nextPosition({ dead, partition, collection, id }: Pick<EventHeader, 'dead' | 'partition' | keyof Address>): number {
+  /** The last of a document's events at one stage. */
+  last({
+    stage,
+    partition,
+    collection,
+    id,
+  }: Pick<EventHeader, 'stage' | 'partition' | keyof Address>): EventHeader | undefined {
     this.#create();
-    const query = `SELECT max(position) FROM hook_events WHERE ${QUEUE}`;
-    return (this.#number(query, dead, partition, collection, id) ?? -1) + 1;
+    return this.#headers(`${QUEUE} ORDER BY position DESC`, 1, stage, partition, collection, id)[0];
+  }
+
+  /** Moves the queue of this head on from `FRESH`. The caller has to give the head a `due` time. */
+  schedule(head: EventHeader): EventHeader {
+    const { stage, partition, collection, id } = head;
+    if (stage !== FRESH) return head;
+    this.#sql.exec(`UPDATE hook_events SET stage = ${SCHEDULED} WHERE ${QUEUE}`, stage, partition, collection, id);
+    return { ...head, stage: SCHEDULED };
   }
 
   withDocuments(header: EventHeader): StoredEvent {
@@ -119,13 +140,20 @@ export class Events {
     if (event.bytes > INLINE_BYTES) this.#sql.exec('DELETE FROM hook_documents WHERE key = ?', event.key);
   }
 
-  /** The heads of the queues, in the order in which they are due. */
+  /** The heads of the scheduled queues, in the order in which they are due. */
   heads(skipped: readonly number[], limit: number): EventHeader[] {
     return this.#headers(`due IS NOT NULL AND NOT ${AMONG} ORDER BY due`, limit, JSON.stringify(skipped));
   }
 
-  queue({ partition, collection, id }: EventHeader, limit: number): EventHeader[] {
-    return this.#headers(`${QUEUE} ORDER BY position`, limit, 0, partition, collection, id);
+  /** The head of the next fresh queue after this document's, or of the first. */
+  freshAfter(previous: EventHeader | undefined, skipped: readonly number[]): EventHeader | undefined {
+    const { partition = -1, collection = '', id = '' } = previous ?? {};
+    const where = `stage = ${FRESH} AND (partition, collection, id, position) > (?, ?, ?, ?) AND NOT ${AMONG} ORDER BY ${ORDER}`;
+    return this.#headers(where, 1, partition, collection, id, Number.MAX_SAFE_INTEGER, JSON.stringify(skipped))[0];
+  }
+
+  queue({ stage, partition, collection, id }: EventHeader, limit: number): EventHeader[] {
+    return this.#headers(`${QUEUE} ORDER BY position`, limit, stage, partition, collection, id);
   }
 
   /** The live events and then the dead letters, in the order of their cursors. */
@@ -136,7 +164,7 @@ export class Events {
   }
 
   deadLetter(partition: number, key: string): EventHeader | undefined {
-    return this.#headers('dead = 1 AND partition = ? AND key = ?', 1, partition, key)[0];
+    return this.#headers(`stage = ${DEAD} AND partition = ? AND key = ?`, 1, partition, key)[0];
   }
 
   failing(partitions: readonly number[], limit: number): EventHeader[] {
@@ -146,7 +174,8 @@ export class Events {
 
   countWaiting(partitions: readonly number[]): number {
     return (
-      this.#number(`SELECT count(*) FROM hook_events WHERE dead = 0 AND ${AMONG}`, JSON.stringify(partitions)) ?? 0
+      this.#number(`SELECT count(*) FROM hook_events WHERE stage < ${DEAD} AND ${AMONG}`, JSON.stringify(partitions)) ??
+      0
     );
   }
 

@@ -74,7 +74,7 @@ const ERASED: readonly (readonly [table: string, key?: string, limit?: number])[
   ['names', 'collection, id, name, generation'],
   ['roles', 'user, collection, grp'],
   ['memos'],
-  ['hook_events', 'dead, partition, collection, id, position', 500],
+  ['hook_events', 'stage, partition, collection, id, position', 500],
   ['hook_documents', 'rowid', 50],
 ];
 

@@ -2,6 +2,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database } from '../../sdk/api.ts';
+import { DEAD } from '../store/events.ts';
 import type { LocalObject } from './object.ts';
 import type { Runtime } from './runtime.ts';
 
@@ -63,7 +64,7 @@ function hurry(vnode: LocalObject): boolean {
   if (has('UPDATE hook_events SET due = 0 WHERE due > ? AND started IS NULL RETURNING 1', Date.now())) {
     vnode.setAlarm(Date.now());
   }
-  return has('SELECT 1 FROM hook_events WHERE dead = 0 LIMIT 1');
+  return has('SELECT 1 FROM hook_events WHERE stage < ? LIMIT 1', DEAD);
 }
 
 export async function settle(runtime: Runtime, devices: readonly Device[]): Promise<void> {

@@ -2,6 +2,7 @@
 
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { newSpace, openClient } from '../support/client/clients.ts';
+import { schema } from '../support/schemas/board.ts';
 import { countTraffic, readMeter } from '../support/server/traffic.ts';
 import { startWorker } from '../support/server/workerd.ts';
 
@@ -60,6 +61,27 @@ test('a frame writes two rows for each document that it changes, and never calls
   expect(rowsWritten).toBeLessThanOrEqual(20 + 4);
   expect(rowsRead).toBeLessThan(100);
   expect(ringCalls).toBe(0);
+});
+
+test('a hook adds two rows to a write, and one alarm to those that come together', async () => {
+  const space = newSpace();
+  const db = await openClient({ url: server.url, space, schema: { ...schema, hooked: schema.cards } });
+  const waiting = async () => (await (await server.request(space, '/admin/hooks')).json()).waiting;
+  const costOf = async (name, ids) => {
+    await readMeter(server.url);
+    for (const id of ids) db.collection(name).upsert(id, (card) => card.votes.increment());
+    await db.synced();
+    await expect.poll(waiting).toBe(0);
+    return readMeter(server.url);
+  };
+  for (const ids of [['a/1'], ['a/1', 'a/2', 'a/3']]) {
+    const costs = [];
+    // The first of each makes the documents, and the tables of events.
+    for (const name of ['cards', 'hooked', 'cards', 'hooked']) costs.push(await costOf(name, ids));
+    const [plain, hooked] = costs.slice(2);
+    expect(hooked.rowsWritten - plain.rowsWritten).toBe(2 * ids.length);
+    expect([plain.alarms, hooked.alarms]).toEqual([0, 1]);
+  }
 });
 
 test('catching up on 10 changes reads and sends in proportion to the 10', async () => {

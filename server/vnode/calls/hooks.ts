@@ -4,7 +4,7 @@ import { fail } from '../../../sdk/base/errors.ts';
 import { PARTITIONS } from '../../../sdk/protocol/ring.ts';
 import type { FailedEvent, HookListing, HookUser } from '../../core/hooks.ts';
 import { Moved } from '../../core/remote.ts';
-import { cursorOf, type EventCursor, type EventHeader } from '../../store/events.ts';
+import { cursorOf, DEAD, type EventCursor, type EventHeader } from '../../store/events.ts';
 import { takesWrites } from '../../store/placement.ts';
 import type { RingMember, Shard } from '../sync/shard.ts';
 
@@ -20,7 +20,7 @@ const PAGE_BYTES = 8 * 1024 * 1024;
 const FAILING_SHOWN = 20;
 
 /** Before the first dead letter of a partition. No collection has the empty name. */
-export const startOf = (partition: number): EventCursor => [1, partition, '', '', 0];
+export const startOf = (partition: number): EventCursor => [DEAD, partition, '', '', 0];
 
 function describe({ key, collection, id, user, written, attempts, error }: EventHeader): FailedEvent {
   const writtenAt = new Date(written).toISOString();

@@ -23,7 +23,7 @@ import {
 import { type Log, traceOf } from '../../core/log.ts';
 import { type Actor, ADMIN } from '../../core/policy.ts';
 import type { Remote } from '../../core/remote.ts';
-import { cursorOf, type EventCursor, type EventHeader, Events, type StoredEvent } from '../../store/events.ts';
+import { cursorOf, type EventCursor, type EventHeader, Events, FRESH, type StoredEvent } from '../../store/events.ts';
 import { owns, type Placement, takesWrites } from '../../store/placement.ts';
 import type { StoreHost } from '../../store/sql.ts';
 import { Queues } from './queues.ts';
@@ -59,7 +59,7 @@ const ROUND_EVENTS = 96;
 const ROUND_BYTES = 4 * 1024 * 1024;
 const PAGE_EVENTS = 500;
 const PAGE_BYTES = 1024 * 1024;
-const FIRST: EventCursor = [0, -1, '', '', 0];
+const FIRST: EventCursor = [FRESH, -1, '', '', 0];
 
 const ENDLESS =
   `Stopped: hooks have triggered each other past the limit of ${MAX_HOOK_DEPTH} steps, and may never end. ` +
@@ -84,6 +84,10 @@ export class Hooks {
   #depth = 0;
   #isDelivering = false;
   #hasNews = false;
+  /** Fresh queues may hold tries of which nothing was stored: an earlier instance's, or those of a round that failed. */
+  #isInDoubt = false;
+  /** Fresh queues take turns in the order of their keys. This was the last. */
+  #lastFresh: EventHeader | undefined;
 
   constructor(host: HookHost, home: Home, { on = {}, hooks }: HookOptions) {
     this.#host = host;
@@ -115,7 +119,7 @@ export class Hooks {
       after,
     };
     if (event.depth > MAX_HOOK_DEPTH) this.#queues.appendDead(event, 0, ENDLESS, event.written);
-    else if (this.#queues.append(event, event.written)) this.#hasNews = true;
+    else if (this.#queues.append(event, this.#home.placement.index)) this.#hasNews = true;
   }
 
   /** Call right after that transaction. An alarm that was set inside it would be lost if it failed. */
@@ -137,18 +141,22 @@ export class Hooks {
   /** One round of delivery. The alarm has to start it before it awaits anything. */
   async deliver(): Promise<void> {
     if (this.#isDelivering || !this.events.exist()) return;
+    if (this.#isInDoubt) this.#isInDoubt = this.#home.essential(() => this.#distrustSome());
     const parcels = this.#home.essential(() => this.#pack());
     const byCourier = Map.groupBy(parcels, ({ sent }) => sent[0]?.courier as number);
     this.#isDelivering = true;
     const rounds = await Promise.allSettled([...byCourier].map(([courier, some]) => this.#send(courier, some)));
     this.#isDelivering = false;
+    this.#isInDoubt ||= rounds.some(({ status }) => status === 'rejected');
     this.#wakeForNext();
     for (const round of rounds) if (round.status === 'rejected') throw round.reason;
   }
 
   /** Call on loading: the runtime gives up an alarm that keeps failing. */
   rearm(): void {
-    if (Object.keys(this.#on).length > 0 && this.events.exist()) this.#wakeForNext();
+    if (Object.keys(this.#on).length === 0 || !this.events.exist()) return;
+    this.#isInDoubt = this.#fresh(1).length > 0;
+    this.#wakeForNext();
   }
 
   /** Call in the transaction that installs a ring. What has moved away is with its new owner by now. */
@@ -190,28 +198,62 @@ export class Hooks {
       for (const letter of letters) {
         const event = this.events.withDocuments(letter);
         this.events.remove(letter);
-        this.#queues.append({ ...event, depth: 0 }, this.#host.now());
+        this.#queues.append({ ...event, depth: 0 }, this.#home.placement.index);
       }
     });
     this.#wakeForNext();
   }
 
   #wakeForNext(): void {
-    const [next] = this.#heads(1);
-    if (next) this.#host.wake(Math.max((next.due as number) - this.#host.now(), 0));
+    const [next] = [...this.#fresh(1), ...this.#scheduled(1)];
+    if (next) this.#host.wake(Math.max((next.due ?? 0) - this.#host.now(), 0));
   }
 
-  #heads(limit: number): EventHeader[] {
+  /** The partitions whose events are not this vnode's to deliver now. */
+  get #skipped(): number[] {
     const { placement } = this.#home;
     const foreign = placement.receiving
       ? [...placement.ring.owners.keys()].filter((each) => !owns(placement, each))
       : [];
-    return placement.erased ? [] : this.events.heads([...placement.fenced, ...foreign], limit);
+    return [...placement.fenced, ...foreign];
+  }
+
+  #scheduled(limit: number): EventHeader[] {
+    return this.#home.placement.erased ? [] : this.events.heads(this.#skipped, limit);
+  }
+
+  /** The heads of fresh queues, after `previous`. */
+  #fresh(limit: number, previous?: EventHeader): EventHeader[] {
+    const skipped = this.#skipped;
+    const heads: EventHeader[] = [];
+    while (heads.length < limit && !this.#home.placement.erased) {
+      const head = this.events.freshAfter(heads.at(-1) ?? previous, skipped);
+      if (!head) break;
+      heads.push(head);
+    }
+    return heads;
+  }
+
+  /** Says whether any may be left. */
+  #distrustSome(): boolean {
+    const heads = this.#fresh(ROUND_DOCUMENTS);
+    for (const head of heads) this.#queues.distrust(head, this.#host.now());
+    return heads.length === ROUND_DOCUMENTS;
+  }
+
+  /** Fresh and scheduled queues each have half of a round, and whatever the others leave. */
+  #due(now: number): EventHeader[] {
+    const scheduled = this.#scheduled(ROUND_DOCUMENTS).filter((head) => (head.due as number) <= now);
+    const room = this.#isInDoubt ? 0 : Math.max(ROUND_DOCUMENTS - scheduled.length, ROUND_DOCUMENTS / 2);
+    const further = this.#lastFresh ? this.#fresh(room, this.#lastFresh) : [];
+    const fresh = further.length > 0 ? further : this.#fresh(room);
+    this.#lastFresh = fresh.length === room ? fresh.at(-1) : undefined;
+    return [...scheduled.slice(0, ROUND_DOCUMENTS - fresh.length), ...fresh];
   }
 
   #pack(): Parcel[] {
     const now = this.#host.now();
-    const due = this.#heads(ROUND_DOCUMENTS).filter((head) => (head.due as number) <= now);
+    const due = this.#due(now);
     const parcels: Parcel[] = [];
     let bytes = 0;
     for (const head of due) {

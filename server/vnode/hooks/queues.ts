@@ -3,7 +3,15 @@
 import { hash32 } from '../../../sdk/base/hash.ts';
 import type { ErrandReport } from '../../core/hooks.ts';
 import type { Log } from '../../core/log.ts';
-import type { Delivery, EventHeader, Events, StoredEvent } from '../../store/events.ts';
+import {
+  DEAD,
+  type Delivery,
+  type EventHeader,
+  type Events,
+  FRESH,
+  SCHEDULED,
+  type StoredEvent,
+} from '../../store/events.ts';
 
 const FIRST_RETRY_MS = 200;
 const MAX_RETRY_MS = 60 * 60 * 1000;
@@ -22,7 +30,7 @@ const UNTRIED: Delivery = {
   givenUp: null,
 };
 
-export type NewEvent = Omit<StoredEvent, keyof Delivery | 'dead' | 'position'>;
+export type NewEvent = Omit<StoredEvent, keyof Delivery | 'stage' | 'position'>;
 
 /** Doubles with each failure. The spread parts events that failed together, of which one may be the cause. */
 function backoffMs(key: string, attempts: number): number {
@@ -42,22 +50,28 @@ export class Queues {
     this.#log = log;
   }
 
-  /** Says whether the event is its queue's head, and so is due now. */
-  append(event: NewEvent, now: number): boolean {
-    const position = this.#events.nextPosition({ ...event, dead: 0 });
-    this.#events.add({ ...event, ...UNTRIED, dead: 0, position, due: position === 0 ? now : null });
-    return position === 0;
+  /** `courier` is for a new queue. Says whether the event is in a fresh one, and so is due now. */
+  append(event: NewEvent, courier: number): boolean {
+    const last = this.#events.last({ ...event, stage: FRESH }) ?? this.#events.last({ ...event, stage: SCHEDULED });
+    const { stage = FRESH, position = -1 } = last ?? {};
+    this.#events.add({ ...event, ...UNTRIED, stage, position: position + 1, courier: last?.courier ?? courier });
+    return stage === FRESH;
   }
 
   appendDead(event: NewEvent, attempts: number, error: string, now: number): void {
-    const position = this.#events.nextPosition({ ...event, dead: 1 });
-    this.#events.add({ ...event, ...UNTRIED, dead: 1, position, attempts, error, givenUp: now });
+    const position = (this.#events.last({ ...event, stage: DEAD })?.position ?? -1) + 1;
+    this.#events.add({ ...event, ...UNTRIED, stage: DEAD, position, attempts, error, givenUp: now });
     this.#log('hook_dead_letter', { collection: event.collection, key: event.key, attempts });
+  }
+
+  /** For a fresh queue whose head may have been tried, with no record of it. From now on each try is counted. */
+  distrust(fresh: EventHeader, now: number): void {
+    this.#events.update(this.#events.schedule(fresh), { due: now, firstTried: fresh.written });
   }
 
   /**
    * Counts a try before it is made, so that a hook which takes its objects down with it is still given up in the end.
-   * Returns the head as it then stands, or undefined if it is too old to be tried.
+   * Returns the head as it then stands, or undefined if it is too old to be tried. A fresh one's try is not stored.
    */
   start(head: EventHeader, courier: number, now: number): EventHeader | undefined {
     if (now - (head.firstTried ?? now) > GIVE_UP_AFTER_MS) {
@@ -66,7 +80,7 @@ export class Queues {
     }
     if (head.started !== null) return head;
     const change = this.#started(head, courier, now);
-    this.#events.update(head, change);
+    if (head.stage !== FRESH) this.#events.update(head, change);
     return { ...head, ...change };
   }
 
@@ -77,8 +91,9 @@ export class Queues {
     // The space was deleted meanwhile, or the partition has been away.
     if (queue[0]?.key !== first.key) return;
     for (const event of queue.slice(0, done)) this.#events.remove(event);
-    const head = queue[done];
-    if (!head) return;
+    const left = queue[done];
+    if (!left || (left.stage === FRESH && next === 'waiting')) return;
+    const head = this.#events.schedule(left);
     const courier = first.courier as number;
     if (next === 'waiting' || next === 'busy') {
       const attempts = head.started === null ? head.attempts : head.attempts - 1;
@@ -100,8 +115,9 @@ export class Queues {
   postpone(sent: EventHeader, now: number): void {
     const [head] = this.#events.queue(sent, 1);
     if (head?.key !== sent.key) return;
-    const waitMs = Math.min(Math.max(now - (head.started ?? now), FIRST_RETRY_MS), MAX_RETRY_MS);
-    this.#events.update(head, { due: now + waitMs });
+    const waitMs = Math.min(Math.max(now - (sent.started ?? now), FIRST_RETRY_MS), MAX_RETRY_MS);
+    const { attempts, started, firstTried } = sent;
+    this.#events.update(this.#events.schedule(head), { attempts, started, firstTried, due: now + waitMs });
   }
 
   #started({ attempts, firstTried }: EventHeader, courier: number, now: number): Partial<Delivery> {

@@ -168,6 +168,21 @@ test('a hook that brings its objects down each time is given up', async () => {
   expect(await server.deadLetters('s')).toMatchObject([{ attempts: 3, error: expect.stringMatching(/cut off/) }]);
 });
 
+test('a backlog of many documents is delivered once and in order, also by an instance that did not store it', async () => {
+  const seen = [];
+  const { server, db } = await start({ vnodes: 1, on: { jobs: ({ id, after }) => seen.push([id, after.step]) } });
+  const ids = Array.from({ length: 100 }, (_, index) => `store/${index}`);
+  for (const isEvicted of [false, true]) {
+    await db.transact('store', (tx) => {
+      for (const step of [1, 2, 3]) for (const id of ids) tx.collection('jobs').put(id, { step });
+    });
+    if (isEvicted) server.evict();
+    await server.settled();
+    const byId = Map.groupBy(seen.splice(0), ([id]) => id);
+    expect(ids.map((id) => byId.get(id).map(([, step]) => step))).toEqual(ids.map(() => [1, 2, 3]));
+  }
+});
+
 test('a slow hook is not started a second time while its partition moves', async () => {
   const { promise: gate, resolve: open } = Promise.withResolvers();
   const calls = [];
