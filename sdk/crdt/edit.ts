@@ -90,7 +90,8 @@ export class Edit {
   }
 
   clear(path: string): void {
-    this.#run({ kind: CLEAR, path, value: this.#observe(path, true).filter((item) => item.cleared) });
+    const value = this.#hasRivals ? this.#observe(path, true).filter((item) => item.cleared) : NONE;
+    this.#run({ kind: CLEAR, path, value });
   }
 
   /** Removes the author's own tally of a counter, and others' as far as they had got in `tallies`. */
