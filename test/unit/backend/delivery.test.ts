@@ -240,7 +240,9 @@ test('a write whose answer is lost is tried again only if it has a key', async (
   const notes = db.collection('notes');
   await notes.put('n', {});
   const [vnode] = runtime.objects('VNODE');
-  const loseNextAnswer = () => {
+  const loseNextAnswer = async () => {
+    // Otherwise the answer that is lost could be the vnode's question about its ring.
+    await notes.get('n');
     const invoke = vnode.invoke.bind(vnode);
     vi.spyOn(vnode, 'invoke').mockImplementationOnce(async (...args) => {
       const { life } = vnode;
@@ -250,10 +252,10 @@ test('a write whose answer is lost is tried again only if it has a key', async (
     });
   };
   const vote = (writeOptions) => notes.update('n', (note) => note.votes.increment(), writeOptions);
-  loseNextAnswer();
+  await loseNextAnswer();
   await expect(vote()).rejects.toMatchObject({ code: 'storage', message: expect.stringMatching(/may or may not/) });
   vi.mocked(vnode.invoke).mockRestore();
-  loseNextAnswer();
+  await loseNextAnswer();
   expect(await vote({ idempotencyKey: 'k' })).toMatchObject({ votes: 2 });
 });
 
