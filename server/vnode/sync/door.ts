@@ -90,16 +90,17 @@ export function welcome(shard: Shard, socket: Socket, admission: Admission): voi
   });
 }
 
-/** Gives a replica's open sockets its user's new token. False if there is none, or they would read differently. */
+/**
+ * Gives a replica's open sockets its user's new token. False if there is none, or any would read differently: the
+ * request does not say which is the caller's, and the others may be dead, or a copied profile's.
+ */
 export function renew(shard: Shard, { replica, user, isAdmin }: Admission): boolean {
-  const own = [...shard.audience.all()].filter(({ state }) => state.replica === replica);
-  let isRenewed = false;
-  for (const session of own.filter((it) => shard.audience.isValid(it))) {
-    if (!shard.access.holds(session.state.access, isAdmin ? ADMIN : user)) continue;
+  const own = [...shard.audience.all()].filter((it) => it.state.replica === replica && shard.audience.isValid(it));
+  if (!own.every(({ state }) => shard.access.holds(state.access, isAdmin ? ADMIN : user))) return false;
+  for (const session of own) {
     session.state.user = user;
     reviewTopics(shard, session, () => true);
     session.save();
-    isRenewed = true;
   }
-  return isRenewed;
+  return own.length > 0;
 }
