@@ -62,7 +62,8 @@ export class SearchIndex {
       this.#columns.set(chunk, kept);
       worthy.fill(test.needsSearch ? 0 : 1);
       cells = columns.map(([{ get }, terms], column) => {
-        const held = kept.use(names[column] as string, () => (terms ? new WordColumn(chunk.map(get)) : chunk.map(get)));
+        const name = names[column] as string;
+        const held = kept.get(name) ?? kept.use(name, () => (terms ? new WordColumn(chunk.map(get)) : chunk.map(get)));
         return terms ? (held as WordColumn).count(terms, counts[column] as Uint32Array, worthy) : (held as unknown[]);
       });
       for (row = 0; row < chunk.length; row++) {

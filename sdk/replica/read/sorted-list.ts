@@ -1,6 +1,7 @@
 import { bisect } from '../../crdt/document.ts';
 
 const CHUNK_ITEMS = 256;
+/** A power of two. */
 export const MAX_CHUNK_ITEMS = 2 * CHUNK_ITEMS;
 
 /** A sorted sequence in chunks, so that adding or removing an item moves a few hundred others and not all. */
