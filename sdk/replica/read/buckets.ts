@@ -8,11 +8,15 @@ export function keyOf(value: unknown): unknown {
 
 export const keysOf = (values: readonly unknown[]): unknown[] => [...new Set(values.map(keyOf))];
 
+/** Making a set of an array costs about as much as looking through it this often. */
+const MAX_SCANS = 500;
+
 /** Items by the key of a value at one path: the documents that have it, or the live queries that ask for it. */
 export class Buckets<T> {
   readonly get: FieldPath['get'];
-  /** An array is far cheaper to fill, and becomes a set when something first has to leave it. */
+  /** An array is far cheaper to fill, and becomes a set only once many items have had to leave. */
   readonly items = new Map<unknown, T[] | Set<T>>();
+  #scans = 0;
 
   constructor({ get }: FieldPath) {
     this.get = get;
@@ -35,10 +39,14 @@ export class Buckets<T> {
   }
 
   delete(key: unknown, item: T): void {
-    const known = this.items.get(key);
-    const peers = known instanceof Set ? known : new Set(known);
-    peers.delete(item);
-    if (peers.size > 0) this.items.set(key, peers);
-    else this.items.delete(key);
+    const peers = this.items.get(key) ?? [];
+    if (!Array.isArray(peers)) peers.delete(item);
+    else if (this.#scans++ < MAX_SCANS) peers.splice(peers.indexOf(item) >>> 0, 1);
+    else {
+      const set = new Set(peers);
+      set.delete(item);
+      this.items.set(key, set);
+    }
+    if (this.sizeAt(key) === 0) this.items.delete(key);
   }
 }

@@ -100,6 +100,14 @@ test('an index answers each operator beside a search as the documents do, also a
   }
 });
 
+test('an index of values follows the first documents that leave a value, and the many after them', async () => {
+  const { rows, idsOf } = await open(many(700, () => ({ rank: 1 })));
+  for (let n = 0; n <= 700; n++) {
+    if (n % 100 === 0) expect([1, 2].map((rank) => idsOf({ where: { rank } }).length)).toEqual([700 - n, n]);
+    rows.upsert(`n${n}`, { rank: 2 });
+  }
+});
+
 test('a locale orders names as its readers do, and numbers by value', async () => {
   const names = ['Zoe', 'item 10', 'Åse', 'item 9', 'ann'];
   const { idsOf } = await open(names.map((name) => ({ name })));
