@@ -15,6 +15,8 @@ export interface Offer {
 
 /** A token function may hang on the same bad network as anything else. */
 const TIMEOUT_MS = 60_000;
+/** Browsers blur each tab's clock. */
+const TABS_APART_MS = 100;
 
 export class Tokens {
   /** Asks the other tabs for theirs. */
@@ -67,7 +69,9 @@ export class Tokens {
   }
 
   offer({ value, at }: Offer): void {
-    if (value && at >= this.#at) this.#take(Promise.resolve(value), at, true);
+    // A time that is yet to come is from before the clock was set back, and so earlier than any other.
+    const rank = (time: number): number => (time > this.#platform.now() + TABS_APART_MS ? -1 / time : time);
+    if (value && rank(at) >= rank(this.#at)) this.#take(Promise.resolve(value), at, true);
   }
 
   /** The token has expired or was refused. With `isValid` it is about to expire, and stays unless there is hope of a newer. */
