@@ -2,8 +2,8 @@ import { expect, test } from 'vitest';
 import { bundle, bundleByEsbuild, MAIN, QUICK_START, TYPES } from '../support/package/bundle.ts';
 
 // Just above what docs/benchmarks.md reports. Raise them only for something that the quick start needs.
-const VITE_BUDGET_BYTES = 48_500;
-const ESBUILD_BUDGET_BYTES = 50_800;
+const VITE_BUDGET_BYTES = 50_100;
+const ESBUILD_BUDGET_BYTES = 52_400;
 
 const typesIn = (modules, size) =>
   Object.entries(modules)

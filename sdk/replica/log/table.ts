@@ -2,6 +2,7 @@
 
 import { apply, type Delta, type Op, refit } from '../../crdt/apply.ts';
 import { type Doc, type Dot, EMPTY, exists, NONE } from '../../crdt/document.ts';
+import { tombstone } from '../../crdt/merge.ts';
 import type { Address, Batch, Write } from '../../protocol/batch.ts';
 import { groupOf } from '../../protocol/ring.ts';
 import { type Decode, unpackDocuments } from './pages.ts';
@@ -70,8 +71,10 @@ export class PendingWrite implements Write, Delta {
   }
 }
 
+/** An update of a document that is gone leaves nothing, as on the vnode. A later upsert would bring it to light. */
 export function applyPending(doc: Doc, write: Delta & Pick<Batch, 'former'>): Doc {
-  return apply(doc, write.former ? refit(doc, write, write.former) : write);
+  const next = apply(doc, write.former ? refit(doc, write, write.former) : write);
+  return exists(next) ? next : tombstone(next);
 }
 
 /** A write and what it was made on. It stands for the document after that write, until somebody looks. */

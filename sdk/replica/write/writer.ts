@@ -3,7 +3,7 @@
 import { fail, type RingsyncError } from '../../base/errors.ts';
 import { checkLimit, MAX_BATCH_BYTES, MAX_DOCUMENT_BYTES } from '../../base/limits.ts';
 import type { Platform } from '../../base/platform.ts';
-import { EMPTY, NONE, stampOf } from '../../crdt/document.ts';
+import { EMPTY, exists, NONE, stampOf } from '../../crdt/document.ts';
 import { type Condition, checkSynchronous, Edit, nextStamp } from '../../crdt/edit.ts';
 import { checkDocumentSize, roughDocBytes, roughGrowth } from '../../crdt/size.ts';
 import { firstWrite, type Named } from '../../protocol/batch.ts';
@@ -175,12 +175,13 @@ export class Writer {
   #batch(made: readonly Made[]): PendingBatch {
     let former: readonly string[] | undefined;
     let after: Set<Named> | undefined;
-    for (const { write, isChained } of made) {
+    for (const { write, isChained, before } of made) {
       if (write.former) former = [...new Set([...(former ?? []), ...write.former])];
       if (!isChained) continue;
       const link = write.slot.pending.findLast((other) => other.link?.writer === this.id)?.link;
       after ??= new Set();
-      if (link) after.add(firstWrite(link));
+      // What makes a document anew builds on nothing, and must outlive the refusal of edits to the old one.
+      if (link && ('write' in before || exists(before))) after.add(firstWrite(link));
     }
     const undone = made[0]?.takesBack?.batch;
     const links = { former, undoes: undone && firstWrite(undone), after: after && [...after] };
