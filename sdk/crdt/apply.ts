@@ -19,6 +19,7 @@ import {
   tallyOf,
   under,
   withDot,
+  withItem,
 } from './document.ts';
 import { COUNTER } from './path.ts';
 
@@ -96,7 +97,7 @@ export class Workspace {
     const index = length > 0 && (entries[length - 1] as Entry).path < path ? length : seek(entries, path, dot.replica);
     const found = index < length ? entries[index] : undefined;
     const replaces = found?.path === path && found.dot.replica === dot.replica;
-    if (!this.#isOwn) this.entries = entries.toSpliced(index, +replaces, written);
+    if (!this.#isOwn) this.entries = withItem(entries, index, written, replaces);
     else if (!found || replaces) entries[index] = written;
     else entries.splice(index, 0, written);
     this.#isOwn = true;

@@ -158,10 +158,21 @@ export function isOnlyWriter(clock: readonly Dot[], replica: string): boolean {
   return clock.length === 0 || (clock.length === 1 && (clock[0] as Dot).replica === replica);
 }
 
+/**
+ * A copy with the item at an index, in place of the one there or before it. `toSpliced` would take twenty times as long
+ * for an array that was allocated before it was filled, as decoded ones are.
+ */
+export function withItem<T>(items: readonly T[], index: number, item: T, replaces: boolean): T[] {
+  const copy = replaces ? items.slice() : items.concat([item]);
+  if (!replaces) for (let to = items.length; to > index; to--) copy[to] = copy[to - 1] as T;
+  copy[index] = item;
+  return copy;
+}
+
 export function withDot(clock: readonly Dot[], dot: Dot): Dot[] {
   if (isOnlyWriter(clock, dot.replica)) return [dot];
   const index = seekDot(clock, dot.replica);
-  return clock.toSpliced(index, clock[index]?.replica === dot.replica ? 1 : 0, dot);
+  return withItem(clock, index, dot, clock[index]?.replica === dot.replica);
 }
 
 /** Whether `doc` has applied everything that the dots name. */
