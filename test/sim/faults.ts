@@ -1,9 +1,10 @@
 /** The faults that strike between the steps of the workload. Those inside a commit, frame or call are where those are. */
 
-import { partitionOf } from '../../sdk/protocol/ring.ts';
+import { groupOf, partitionOf } from '../../sdk/protocol/ring.ts';
 import { Device, type Run, type Tab } from './device.ts';
 import type { Fault } from './features/feature.ts';
 import { SPACE } from './schema.ts';
+import { inScope, setTeam } from './workload.ts';
 
 const MAX_TABS = 3;
 const MAX_DEVICES = 4;
@@ -55,6 +56,27 @@ const RULES: Record<string, Fault> = {
   'rulesVersion changes'({ app, cluster }) {
     app.rulesVersion++;
     for (const vnode of cluster.vnodes) vnode.evict();
+  },
+};
+
+const UNFOLLOWING: Record<string, Fault> = {
+  /** No stream will tell the reader's device, which has to ask. */
+  'card hidden from a former follower'({ world, devices }, tab) {
+    const { team } = tab.device.account;
+    const { id } = world.random.pick(tab.db.collection('cards').all()) ?? {};
+    const follows = ({ scopes }: Tab) => scopes.some((scope) => inScope(scope, 'cards', id));
+    const reader = id && devices.find(({ account, tabs }) => account.team !== team && !tabs.some(follows))?.tabs[0];
+    if (tab.doodles || !reader?.db) return false;
+    return reader.run(() => {
+      const scope = { group: groupOf(id) };
+      const follow = reader.db.follow(scope);
+      reader.follows.set(follow, scope);
+      reader.expect('ready', follow.ready, () => {
+        reader.follows.delete(follow);
+        follow.stop();
+        if (world.isStormy) tab.after(1, () => tab.db && setTeam(tab, id, team));
+      });
+    });
   },
 };
 
@@ -124,6 +146,7 @@ export function chooseFaults(run: Run): (tab: Tab) => void {
   const menu = [
     ...Object.entries({ ...COMMON, ...(scenario.hasRules && RULES) }).filter(() => random.chance(0.6)),
     ...Object.entries(COMMON).filter(([name]) => name === 'tab opened'),
+    ...Object.entries(scenario.hasRules ? UNFOLLOWING : {}),
     ...Object.entries(scenario.copiesProfiles ? COPIES : {}),
     ...Object.entries({ space: DELETIONS, vnodes: LOSSES, both: { ...DELETIONS, ...LOSSES } }[scenario.loses] ?? {}),
     ...(scenario.resizes ? [RESIZES, RESIZES].flatMap(Object.entries) : []),

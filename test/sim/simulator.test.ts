@@ -3,7 +3,7 @@ import { type Outcome, simulate } from './simulate.ts';
 
 const SEEDS = 300;
 
-const FAULTS = `card hidden for a while,
+const FAULTS = `card hidden for a while, card hidden from a former follower,
   link cut, link half open, answer lost, frame delayed, reply delayed, frame from a closed socket,
   device offline, paused, clock jumps, further tab, two leaders, lock stolen, tab frozen, tab closed, tab killed,
   tab message lost, tab crash before commit, tab crash after commit, tab commit fails, compaction fails,
