@@ -45,7 +45,7 @@ export function scenarioOf(seed: number) {
   const features = drawn.filter((name) => !(drawn.includes('secrets') && BY_SIZE.includes(name)));
   const has = (name: keyof typeof FEATURE_SHARES) => features.includes(name);
   const isHeavy = random.chance(0.02) && !has('crowd') && !has('tails') && !has('secrets');
-  const isSmall = !has('secrets') && random.chance(has('crowd') || has('migration') ? 0.98 : 0.5);
+  const isSmall = !has('secrets') && random.chance(has('crowd') ? 0.92 : has('migration') ? 0.98 : 0.5);
   const latencyMs = random.pick([3, 30, 300]);
   const resizes = random.chance(has('growth') ? 0.5 : 0.33);
   // These need users to have seen one another's work.
@@ -57,7 +57,11 @@ export function scenarioOf(seed: number) {
     /** The least and the most that a resize asks for. */
     widths: (has('relay') ? [4, 6] : [1, 4]) as [number, number],
     groups: Array.from(
-      { length: random.int(1, isHeavy || has('crowd') ? 2 : 4) + (has('growth') && !isHeavy ? 2 : 0) },
+      {
+        length:
+          random.int(1, has('crowd') && !isSmall ? 1 : isHeavy || has('crowd') ? 2 : 4) +
+          (has('growth') && !isHeavy ? 2 : 0),
+      },
       () => random.token(3),
     ),
     steps: random.int(16, has('crowd') ? 36 : 60),

@@ -24,7 +24,8 @@ const PATHS = `ACCEPTED, REJECTED, OWN, DELTA, WHOLE, GONE, HIDDEN, AGAIN, COPIE
   follow stopped, ready resolved, synced() resolved, ring_step_failed, resize finished, KEPT, FETCHED, DROPPED,
   protocol 1 with release 1, protocol 1 with release 2, protocol 2 with release 2, admitted without the Ring`;
 
-const FEATURES = `pack stored, folded document sent, write to a folded book, visitor returns, base stored, tail sent,
+const FEATURES = `fold at the real size,
+  pack stored, folded document sent, write to a folded book, visitor returns, base stored, tail sent,
   write while migrating, device told of a lack of room, caught up on a full vnode, member removed,
   hidden and not followed, token renewed on an open socket, refreshAuth() resolved, secret stored, secret deleted,
   blind write accepted, blind write refused, write by version 1, write by version 2, write by version 3,

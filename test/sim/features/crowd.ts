@@ -4,8 +4,9 @@
  */
 
 import { isFolded } from '../../../sdk/crdt/document.ts';
+import { SIZES } from '../../../server/store/sizes.ts';
 import { Device, type Run, type Tab } from '../device.ts';
-import { edit } from '../workload.ts';
+import { edit, write } from '../workload.ts';
 import type { Feature } from './feature.ts';
 
 export function crowd(run: Run): Feature {
@@ -15,7 +16,8 @@ export function crowd(run: Run): Feature {
   const visiting = new Set<Tab>();
   /** These vanish at the moment that their write is committed. */
   const unlucky = new Map<string, Tab>();
-  const visitsPerStep = (3 * scenario.sizes.keptWriters + random.int(3, 9)) / scenario.steps;
+  const isRealSize = scenario.sizes.keptWriters === SIZES.keptWriters;
+  const visitsPerStep = ((isRealSize ? 4 : 3) * scenario.sizes.keptWriters + random.int(3, 9)) / scenario.steps;
   let due = 0;
 
   /** One that is owed nothing need not come back for the verdict. */
@@ -29,7 +31,8 @@ export function crowd(run: Run): Feature {
 
   async function visit(): Promise<void> {
     const away = visitors.filter(({ tabs }) => tabs.length === 0);
-    const returning = random.chance(0.25) ? random.pick(away) : undefined;
+    // It takes many writers to fold at the real size, and a resend is hardest to know after all of them.
+    const returning = !isRealSize && random.chance(0.25) ? random.pick(away) : undefined;
     const device = returning ?? new Device(run, random.pick(accounts), `V${visitors.length}.`);
     if (!returning) visitors.push(device);
     else if (!devices.includes(device)) devices.push(device);
@@ -41,7 +44,8 @@ export function crowd(run: Run): Feature {
     if (tab.db && random.chance(0.85)) await synced();
     if (!tab.db || tab.isDead) return;
     if (random.chance(0.2)) unlucky.set(device.name, tab);
-    edit(tab);
+    if (isRealSize) write(tab);
+    else edit(tab);
     await synced();
     unlucky.delete(device.name);
     leave(tab);
@@ -63,7 +67,7 @@ export function crowd(run: Run): Feature {
     },
     calm() {
       const isFoldedAnywhere = cluster.documents().some(({ doc }) => isFolded(doc));
-      if (isFoldedAnywhere && scenario.sizes.keptWriters > 4) world.tally('fold at the real size');
+      if (isFoldedAnywhere && isRealSize) world.tally('fold at the real size');
     },
     unsettled: () => [...visiting].some((tab) => !tab.isDead) && 'a visitor is still at work',
   };

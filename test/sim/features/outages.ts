@@ -46,7 +46,7 @@ export function outages({ world, cluster, devices }: Run): Feature {
       hasStruck &&
       (CAUSES.includes(event) ||
         CAUSES.includes(cause as string) ||
-        ['ring_step_failed', 'report_failed', 'courier_failed'].includes(event) ||
+        ['ring_step_failed', 'directory_failed', 'report_failed', 'courier_failed'].includes(event) ||
         error === 'StorageFault'),
     explainsError({ code, message }) {
       if (code === 'storage') world.tally('device told of a lack of room');
