@@ -50,8 +50,9 @@ export function rowsOf(benchmarks, saved) {
   const earlier = new Map();
   return benchmarks.flatMap((benchmark) => {
     const taken = Object.entries(saved.of(benchmark.id));
-    return (taken.length > 0 ? benchmark.figures : []).map(({ title, unit, target, pick }) => {
-      const results = Object.fromEntries(taken.map(([name, samples]) => [name, summarize(samples, pick)]));
+    return (taken.length > 0 ? benchmark.figures : []).map(({ title, unit, target, pick, without }) => {
+      const shown = taken.filter(([name]) => name !== without);
+      const results = Object.fromEntries(shown.map(([name, samples]) => [name, summarize(samples, pick)]));
       const medians = Object.fromEntries(Object.entries(results).map(([name, result]) => [name, result.median]));
       const limit = target?.limit(medians, earlier);
       const met = Number.isFinite(limit) && results.ringsync ? medians.ringsync <= limit : undefined;

@@ -6,13 +6,15 @@ function benchmarksIn(place, workload) {
   const runs = Object.fromEntries(['ringsync', ...PEERS].map((name) => [name, { workload, size: 100_000 }]));
   const figure = (title, unit, pick, target?) => ({ title: `100,000 saved, ${place}: ${title}`, unit, pick, target });
   const all = figure('open and read all', 'ms', 'all');
-  const allHeap = figure('heap with all read', 'B', 'allHeap');
+  // WebAssembly memory never shrinks after the fill, and Chromium does not report it.
+  const heap = (title, pick, target?) => ({ ...figure(title, 'B', pick, target), without: 'loro' });
+  const allHeap = heap('heap with all read', 'allHeap');
   const first = figure('first screen', 'ms', 'first', {
     text: '≤ 0.2 × reading all, ≤ best peer',
     limit: (medians, earlier) =>
       Math.min(0.2 * earlier.get(all.title)?.ringsync, ...PEERS.map((name) => medians[name] ?? Infinity)),
   });
-  const firstHeap = figure('heap after the first screen', 'B', 'firstHeap', {
+  const firstHeap = heap('heap after the first screen', 'firstHeap', {
     text: '≤ 0.25 × with all read',
     limit: (_, earlier) => 0.25 * earlier.get(allHeap.title)?.ringsync,
   });
