@@ -35,6 +35,12 @@ export interface Plan {
 const OPERATORS = ['$eq', '$ne', '$gt', '$gte', '$lt', '$lte', '$in', '$contains', '$search', '$not'];
 const CONNECTIVES = ['$and', '$or', '$not'];
 const RANKS = ['undefined', 'null', 'boolean', 'number', 'date', 'string'];
+const HELD: Readonly<Record<string, string>> = {
+  counter: 'number',
+  bounded: 'number',
+  flag: 'boolean',
+  text: 'string',
+};
 
 function rank(value: unknown): number {
   const index = RANKS.indexOf(value === null ? 'null' : value instanceof Date ? 'date' : typeof value);
@@ -99,6 +105,16 @@ function doubtAbout({ name, shape }: FieldPath, value: unknown): string | undefi
   return meant ? `as it is, with an object. The nearest operator is "${nearest(`$${key}`, OPERATORS)}"` : undefined;
 }
 
+/** A value of another kind than the field's matches nothing. JSON has no dates, which makes that an easy mistake. */
+function checkKind({ name, shape }: FieldPath, value: unknown, warn?: (message: string) => void): void {
+  const kind = typeof value;
+  const held = shape.holds ?? HELD[shape.kind];
+  if (!held || held === kind || !/string|number|boolean/.test(kind)) return;
+  const problem = `compares "${name}", a ${held}, with a ${kind}.`;
+  if (held === 'date') refuse(`${problem} Give a Date, or in JSON { "$date": "…" }.`);
+  warn?.(`The query's where ${problem}`);
+}
+
 /**
  * Throws `invalid_value` for an unknown field or operator. A field given as `undefined` is no condition. `warn` hears
  * of conditions that are allowed, but can hardly mean what they say.
@@ -134,6 +150,7 @@ export function planWhere(fields: Fields, where: unknown = {}, warn?: (message: 
     const get = (doc: Document, row?: Row): unknown => (row ? row(place) : path.get(doc));
     // A copy, since a live query must go on meaning the same when the caller changes its array or Date.
     const operand = typeof given === 'object' ? fromAtom(toAtom(given, segment(name || '$eq'), Infinity)) : given;
+    if (/^(\$(eq|gte?|lte?|in))?$/.test(name)) for (const value of [operand].flat()) checkKind(path, value, warn);
     const ordered =
       (accepts: (order: number) => boolean): Test =>
       (doc, row) => {

@@ -142,6 +142,8 @@ test.each([
   [{ where: { address: { city: 'Oslo' } } }, [], '"address.city"'],
   [{ where: { tags: 'urgent' } }, [], '$contains'],
   [{ where: { rank: { gte: 0 } } }, [], '"$gte"'],
+  [{ where: { rank: { $gte: '0' } } }, [], '"rank", a number, with a string'],
+  [{ where: { notes: { $in: ['x', 1] } } }, [], '"notes", a string, with a number'],
   [{ orderBy: { address: 'desc' } }, ['a', 'b'], 'a path'],
   [() => false, ['a', 'b'], '`filter`'],
 ])('the doubtful query %j finds %j, and warns', async (options, ids, remedy) => {
@@ -149,6 +151,14 @@ test.each([
   expect((await open(TWO)).idsOf(options)).toEqual(ids);
   expect(warn).toHaveBeenCalledWith(expect.stringContaining(remedy));
 });
+
+test.each(['2020-01-01T00:00:00Z', { $gt: '2020' }, { $ne: 0 }, { $in: [null, '2020'] }])(
+  'a date compared with %j is refused, with the form that JSON has for it',
+  async (due) => {
+    const { idsOf } = await open(TWO);
+    expect(() => idsOf({ where: { due } })).toThrow(/"due", a date, with a .*"\$date"/);
+  },
+);
 
 test('whole values compare as they did, without a warning', async () => {
   const { idsOf } = await open({ ...TWO, c: { data: { link: { $ref: 'x' } } } });
