@@ -60,7 +60,7 @@ export interface Notes {
   readonly serverStamp?: number;
   /** The undo that has brought the document back, so that two devices that undo one delete restore it once. */
   readonly revival?: readonly [replica: string, stamp: number] | undefined;
-  /** In a tombstone: the batch that deleted the document, if it has left parcels. */
+  /** In a tombstone: the batch that deleted the document, if there are parcels. */
   readonly deletedBy?: readonly [replica: string, batch: number] | undefined;
   readonly parcels?: Parcels | undefined;
   readonly takenBack?: readonly TakeBack[] | undefined;

@@ -52,7 +52,8 @@ export class Depot {
     this.#sealedAt = sealedAt;
     const own = [...this.#parcels].filter(({ replica }) => replica === delta.replica);
     for (const parcel of own) this.#at(parcel.key).add(parcel);
-    this.#isSecond = !exists(doc) && !own.some(({ heldBy }) => heldBy === undone);
+    const isDeleter = deletedBy?.[0] === delta.replica && deletedBy[1] === undone;
+    this.#isSecond = !exists(doc) && !isDeleter && !own.some(({ heldBy }) => heldBy === undone);
     if (!this.#isSecond || !deletedBy || deletedBy[1] <= (this.#forgotten.get(deletedBy[0]) ?? 0)) return;
     this.#inherited = new Map();
     for (const { key, replica, heldBy, amount } of this.#parcels) {
@@ -130,9 +131,9 @@ export class Depot {
     }
   }
 
-  /** What to store, unless nothing has moved. */
+  /** What to store, unless there is no news. That a delete found the counters empty already is news. */
   changed(after: Doc): Pick<Notes, 'parcels' | 'deletedBy'> | undefined {
-    if (!this.#isChanged) return undefined;
+    if (!this.#isChanged && (exists(after) || this.#parcels.size === 0)) return undefined;
     const recent = [...this.#parcels];
     const forgotten = this.#forgotten;
     for (const { replica, heldBy = 0, by } of recent.splice(0, recent.length - PARCELS_KEPT)) {

@@ -269,3 +269,28 @@ test('the undo of a delete that came second puts back what the first removed, no
   bob.db.undo();
   expect((await agreed(pair)).votes).toBe(5);
 });
+
+test('the undo of a delete that came second puts back nothing where a reset had left the first nothing', async () => {
+  const pair = await annAndBob(server, { votes: 2 });
+  const { ann, bob, settle } = pair;
+  bob.db.pause();
+  remove(bob);
+  await reset(ann).synced;
+  await remove(ann).synced;
+  await settle();
+  bob.db.undo();
+  expect((await agreed(pair)).votes).toBe(0);
+});
+
+test("votes that a reset removed before a delete come back with the reset's undo, not with the delete's", async () => {
+  const pair = await annAndBob(server, { votes: 2 });
+  const { ann, bob, settle } = pair;
+  bob.db.pause();
+  remove(bob);
+  await reset(ann).synced;
+  await settle();
+  bob.db.undo();
+  expect((await agreed(pair)).votes).toBe(0);
+  ann.db.undo();
+  expect((await agreed(pair)).votes).toBe(2);
+});
