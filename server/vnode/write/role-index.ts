@@ -86,11 +86,15 @@ export class RoleBuilder {
   /** Does one page, if any is left. Says whether the table is whole. */
   advance(): boolean {
     if (this.isDone) return true;
-    this.#build = this.#store.transaction(() => {
+    const store = this.#store;
+    const work = (): Build => {
       const next = this.#page();
-      writeMeta(this.#store.sql, 'roles', next);
+      writeMeta(store.sql, 'roles', next);
       return next;
-    });
+    };
+    // With nothing to index it needs no room, and readers must not wait for any.
+    const isEmpty = store.rows.totals.documents === 0 && !store.rows.old;
+    this.#build = isEmpty ? store.essential(work) : store.transaction(work);
     this.#isSaved = true;
     return this.isDone;
   }
