@@ -1,9 +1,11 @@
 /** The documents that one frame or request touches: each is read once, and written once at the end. */
 
+import { MAX_DOCUMENT_BYTES } from '../../../sdk/base/limits.ts';
 import type { Delta } from '../../../sdk/crdt/apply.ts';
 import { CLEAR } from '../../../sdk/crdt/apply.ts';
 import { type Doc, exists, stampOf } from '../../../sdk/crdt/document.ts';
 import { type Author, nextStamp } from '../../../sdk/crdt/edit.ts';
+import { roughGrowth } from '../../../sdk/crdt/size.ts';
 import type { Address } from '../../../sdk/protocol/batch.ts';
 import { SERVER_REPLICA } from '../../../sdk/protocol/handshake.ts';
 import { groupOf } from '../../../sdk/protocol/ring.ts';
@@ -46,6 +48,8 @@ export interface ChangesetHost extends Pick<Setting, 'now' | 'token'> {
 export class Changeset {
   /** Stored bytes read so far, for callers that bound their work. */
   loadedBytes = 0;
+  /** Likewise, of documents that are encoded whole for one write: to measure one at its limit, or for an event. */
+  encodedBytes = 0;
   /** Whether any write does more than remove. One that only removes is taken even by a full vnode. */
   grows = false;
   readonly #touched = new Map<string, Touched>();
@@ -102,7 +106,8 @@ export class Changeset {
 
   /** Applies a delta if the schema, the limits and the rules allow it. If not, throws and changes nothing. */
   apply(actor: Actor, touched: Touched, delta: Delta, origin?: Origin): void {
-    const before = touched.after.doc;
+    const { doc: before, bytes } = touched.after;
+    if (bytes + roughGrowth(delta) > MAX_DOCUMENT_BYTES) this.encodedBytes += bytes;
     const revised = revise(this.#setting, actor, touched, touched.archive, touched.after, delta, origin);
     const deltas = revised?.deltas;
     touched.isRewritten ||= deltas?.length !== 1 || deltas[0] !== delta;
@@ -112,8 +117,9 @@ export class Changeset {
     if (deltas) touched.deltas?.push(...deltas);
     else touched.deltas = undefined;
     this.grows ||= delta.ops.some((op) => op.kind !== CLEAR);
-    if (this.#host.observer?.watches(touched.collection))
-      this.#accepted.push([actor, touched, before, revised.next.doc]);
+    if (!this.#host.observer?.watches(touched.collection)) return;
+    this.#accepted.push([actor, touched, before, revised.next.doc]);
+    this.encodedBytes += bytes + revised.next.bytes;
   }
 
   /** Takes a whole state, unchecked, as the next revision. */

@@ -20,6 +20,7 @@ const SLICE_LOADED_BYTES = 2 * 1024 * 1024;
 const WORK_PER_WRITE = 8000;
 const WORK_PER_ENTRY = 6;
 const WORK_PER_ENTRY_READ = 400;
+const WORK_PER_BYTE_ENCODED = 10;
 /** A batch cannot be split, so past these it is refused. */
 const BATCH_LOADED_BYTES = 2 * MAX_BATCH_BYTES;
 const BATCH_ENTRY_VISITS = 200_000_000;
@@ -68,7 +69,11 @@ export class Push {
 
   get isFull(): boolean {
     const entriesRead = this.#ledger.policy.views.entriesRead - this.#entriesReadBefore;
-    const work = this.#writes * WORK_PER_WRITE + this.#visits * WORK_PER_ENTRY + entriesRead * WORK_PER_ENTRY_READ;
+    const work =
+      this.#writes * WORK_PER_WRITE +
+      this.#visits * WORK_PER_ENTRY +
+      entriesRead * WORK_PER_ENTRY_READ +
+      this.#changes.encodedBytes * WORK_PER_BYTE_ENCODED;
     return work > this.#ledger.sizes.sliceWork || this.#changes.loadedBytes > SLICE_LOADED_BYTES;
   }
 

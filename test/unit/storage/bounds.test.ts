@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { tokenSource } from '../../../sdk/base/random.ts';
 import { EMPTY } from '../../../sdk/crdt/document.ts';
 import { Edit } from '../../../sdk/crdt/edit.ts';
-import { ACCEPTED } from '../../../sdk/protocol/items.ts';
+import { ACCEPTED, REJECTED } from '../../../sdk/protocol/items.ts';
 import { AGAIN, BEHIND, PASSED } from '../../../sdk/protocol/replies.ts';
 import { AUTHOR, BARRIER, PULL, PUSH, RESUME } from '../../../sdk/protocol/requests.ts';
 import { FROM_ZERO } from '../../../sdk/protocol/scope.ts';
@@ -65,6 +65,42 @@ test('a backlog under a costly rule is taken in slices, in order and with no res
   expect(replies.at(-1).type).toBe(PASSED);
   expect(replies.some(({ type }) => type === AGAIN)).toBe(false);
   expect(vnode.connect('reader').read('ruled', 'list').entries.at(-1).value).toBe(330);
+});
+
+/** Sends 20 small edits of a document of 1,000 KB in one frame, and returns the answers of each slice. */
+function slicesOnLarge(options, prepare = (_) => {}) {
+  const vnode = bareVnode(nodeSql(), { schema, ...options });
+  const ann = vnode.connect('ann');
+  const put = (key, length) => writeOf('sheets', 's', ({ cells }) => cells.at(key).set('x'.repeat(length)));
+  const cells = Object.fromEntries(Array.from({ length: 100 }, (_, index) => [index, 'x'.repeat(10_240)]));
+  ann.push('ann', [writeOf('sheets', 's', { cells })]);
+  prepare((key, length) => ann.push('ann', [put(key, length)]) === 'accepted');
+  ann.send(...Array.from({ length: 20 }, (_, index) => ({ type: PUSH, batch: { writes: [put(`new${index}`, 100)] } })));
+  const slices = [];
+  do
+    slices.push(
+      ann
+        .take()
+        .flatMap(({ items = [] }) => items.map(({ type }) => type))
+        .filter((type) => type === ACCEPTED || type === REJECTED),
+    );
+  while (vnode.step());
+  return slices;
+}
+
+test('a backlog on a large document is one slice, unless a hook has each write store the document', () => {
+  expect(slicesOnLarge({})).toEqual([Array(20).fill(ACCEPTED)]);
+  const slices = slicesOnLarge({ on: { sheets() {} } });
+  expect(slices.flat()).toEqual(Array(20).fill(ACCEPTED));
+  expect(Math.max(...slices.map(({ length }) => length))).toBeLessThan(5);
+});
+
+test('a backlog on a document at its limit, which each write has to measure, is taken in slices', () => {
+  const slices = slicesOnLarge({}, (put) => {
+    for (let length = 16_384; length > 1; length /= 2) put(`fill${length}`, length);
+  });
+  expect(slices.flat()).toEqual(Array(20).fill(REJECTED));
+  expect(Math.max(...slices.map(({ length }) => length))).toBeLessThan(5);
 });
 
 /** 200 listeners, who have been told of a first write, while two more are held. */
