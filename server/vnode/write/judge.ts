@@ -12,6 +12,7 @@ import { rivalPaths } from '../../../sdk/schema/rivals.ts';
 import { collectionOf } from '../../../sdk/schema/schema.ts';
 import { type Actor, ADMIN, type Attempt, type Policy } from '../../core/policy.ts';
 import { applyGuarded } from './guard.ts';
+import { overruled } from './membership.ts';
 
 /** Adding more than this to a counter that one may not read could find its total, by whether the sum overflows. */
 const MAX_BLIND_AMOUNT = 2 ** 32;
@@ -53,17 +54,21 @@ function asWinner(root: Field, doc: Doc, { replica, ops }: Delta): Doc | undefin
 function askRule(policy: Policy, { actor, address, delta, revives, before, role, parent }: Case, after: Doc): Doc {
   if (actor === ADMIN || !policy.hasWriteRule(address.collection)) return after;
   const collection = collectionOf(policy.schema, address.collection);
+  const members = policy.members.get(address.collection);
   const fields = Object.freeze([...new Set(delta.ops.flatMap(({ path }) => fieldsAt(collection, path)))]);
   const ask = (doc: Doc, revives: () => boolean): void =>
     policy.checkWrite(actor, address, { before, after: doc, role, parent, fields, revives });
   if (!deletes(delta)) {
-    ask(after, () => revives);
+    const effect = members ? overruled(members, after, delta) : after;
+    ask(effect, () => revives);
     // What loses a conflict today can surface later, so the rule has to pass with this delta winning too.
-    const winning = asWinner(collection.root, after, delta);
+    const winning = asWinner(collection.root, effect, delta);
     if (winning) ask(winning, () => revives);
     return after;
   }
   ask(EMPTY, () => false);
+  // Nothing of a parent outlives its delete.
+  if (members) return after;
   // A write that this delete had not seen keeps the rest alive: the same revival, had the two come the other way round.
   let hasLooked = false;
   try {

@@ -1,6 +1,6 @@
 /** Changes to a list of members. Once a removal is accepted the user is out, whatever was on its way. */
 
-import { CLEAR, type Delta, type Op, PUT } from '../../../sdk/crdt/apply.ts';
+import { apply, CLEAR, type Delta, type Op, PUT } from '../../../sdk/crdt/apply.ts';
 import { at, type Doc, exists, NONE, stampOf, WITNESS } from '../../../sdk/crdt/document.ts';
 import type { Members } from '../../core/rules/members.ts';
 import type { Removal, Removals } from '../../store/notes.ts';
@@ -65,6 +65,12 @@ export function overruling(members: Members, doc: Doc, { replica, ops }: Delta):
     return others.length > 0 ? { kind: CLEAR, path: op.path, value: NONE } : [];
   });
   return { seen: doc.clock.filter((dot) => rivals.has(dot.replica)), ops: clears };
+}
+
+/** `doc`, which has the delta, as it will read once the vnode has added its own. */
+export function overruled(members: Members, doc: Doc, delta: Delta): Doc {
+  const own = { replica: WITNESS, stamp: stampOf(doc.clock, WITNESS) + 1, ...overruling(members, doc, delta) };
+  return own.ops.length > 0 ? apply(doc, own) : doc;
 }
 
 /** The users whose own role the operations may have changed. */
