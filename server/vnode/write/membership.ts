@@ -2,7 +2,7 @@
 
 import { apply, CLEAR, type Delta, type Op, PUT } from '../../../sdk/crdt/apply.ts';
 import { at, type Doc, exists, NONE, stampOf, WITNESS } from '../../../sdk/crdt/document.ts';
-import type { Members } from '../../core/rules/members.ts';
+import { EVERYBODY, type Members } from '../../core/rules/members.ts';
 import type { Removal, Removals } from '../../store/notes.ts';
 
 const REMOVALS_KEPT = 200;
@@ -89,7 +89,9 @@ export function withRemovals(
 ): Removals | undefined {
   const next = Math.max(count, stampOf(before.clock, WITNESS)) + 1;
   const added = [...usersIn(members, before, ops)].flatMap((user): Removal[] => {
-    const [was, is] = [before, after].map(({ entries }) => members.ownRole(entries, user));
+    const [own, is] = [before, after].map(({ entries }) => members.ownRole(entries, user));
+    // A first role of one's own takes the place of everybody's.
+    const was = own ?? (is && members.ownRole(before.entries, EVERYBODY));
     return was === undefined || was === is ? [] : [[user, is === undefined ? EVERY_ROLE : was, next, replica, now]];
   });
   if (added.length === 0) return undefined;

@@ -53,3 +53,14 @@ test("the write rule is shown no remains of a parent's delete, which an unseen u
   await send(projects.delete('p'));
   expect(await stored.get('p')).toBeUndefined();
 });
+
+test("a grant does not give back a role that its user had through '*', and lost unseen", async () => {
+  const { stored, projects, send, members } = await offlineIn({ ann: 'owner', '*': 'editor' }, 'ann', keepsAnOwner);
+  const grant = (user: string) => projects.update('p', (project) => project.members.at(user).set('editor'));
+  await stored.update('p', (project) => project.members.at('bob').set('viewer'));
+  grant('bob');
+  await send(grant('cy'));
+  expect(await members()).toEqual({ ann: 'owner', '*': 'editor', bob: 'viewer', cy: 'editor' });
+  await grant('bob').synced;
+  expect(await members()).toMatchObject({ bob: 'editor' });
+});
