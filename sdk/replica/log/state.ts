@@ -86,7 +86,10 @@ export class State {
   /** Takes in a batch that the log holds and this tab did not write. */
   adopt(batch: Batch, writer: string): void {
     const pending = this.#attach(batch, writer);
-    for (const { slot } of pending.writes) slot.changed();
+    for (const { slot } of pending.writes) {
+      slot.changed(slot.knownView);
+      slot.room = 0;
+    }
     this.enqueue(pending);
   }
 
@@ -102,8 +105,10 @@ export class State {
     const pending = writes.map((stored) => {
       const slot = this.table(stored.collection).slot(stored.id);
       const write = new PendingWrite(slot, replica, stored, former, SAVED);
+      // Starting over from the confirmed document would replay a long offline session at each of its keystrokes.
+      const before = slot.pending.at(-1)?.stage === SAVED ? slot.knownView : undefined;
       slot.addPending(write);
-      slot.knownView = undefined;
+      slot.knownView = before && { write, before };
       return write;
     });
     const attached = pendingBatch(pending, batch, writer);
