@@ -43,7 +43,7 @@ export interface Notes {
   readonly packs?: number;
   /** Some of them hold receipts. */
   readonly spilled?: boolean;
-  /** How many writers they hold. */
+  /** How many writers they hold. One with many shares counts as several, since it unfolds to as much. */
   readonly folded?: number;
   /** The id under which folded writers are added up. */
   readonly accumulator?: string;

@@ -8,7 +8,7 @@ import { Packer, Unpacker } from '../../sdk/crdt/pack.ts';
 import type { Address } from '../../sdk/protocol/batch.ts';
 import { partitionOf } from '../../sdk/protocol/ring.ts';
 import { decodeReceipts, encodeReceipts, type Receipt } from './receipts.ts';
-import type { Sql } from './sql.ts';
+import type { Sql, SqlValue } from './sql.ts';
 
 /** What a writer had added at one path between two of its stamps. With `from` at `to`, it is a mark. */
 export interface Share {
@@ -77,6 +77,8 @@ function decodePack(generation: number, content: Uint8Array): Pack {
 }
 
 const NAMES_AT_ONCE = 24;
+/** A page of packs ends with the one that passes this. Writers of many counters make large ones. */
+const PAGE_BYTES = 512 * 1024;
 const OF_DOCUMENT = 'collection = ? AND id = ?';
 
 export class Packs {
@@ -91,6 +93,14 @@ export class Packs {
     const query = `SELECT generation, content FROM packs WHERE ${OF_DOCUMENT} AND generation > ? AND generation <= ?`;
     const rows = this.#sql.exec<[number, Uint8Array]>(`${query} ORDER BY generation`, collection, id, after, last);
     return Array.from(rows, (columns) => decodePack(...columns));
+  }
+
+  /** The generation that ends a page after `after`, which is at most `last`. */
+  pageEnd({ collection, id }: Address, after: number, last: number): number {
+    const where = `${OF_DOCUMENT} AND generation > ? AND generation <= ? ORDER BY generation`;
+    return (
+      this.#fullAt(`SELECT generation, length(content) FROM packs WHERE ${where}`, collection, id, after, last) ?? last
+    );
   }
 
   generationsOf({ collection, id }: Address, name: string): number[] {
@@ -120,13 +130,16 @@ export class Packs {
     }
   }
 
-  /** In the order in which they were last written. */
-  after(sequence: number, limit: number): (PackRow & { readonly sequence: number })[] {
-    const query = 'SELECT * FROM packs WHERE sequence > ? ORDER BY sequence LIMIT ?';
-    const rows = this.#sql.exec<[number, string, string, number, number, Uint8Array]>(query, sequence, limit);
-    return Array.from(rows, ([sequence, collection, id, generation, revision, content]) => {
+  /** A page of them, in the order in which they were last written. */
+  after(sequence: number, limit: number): { packs: (PackRow & { readonly sequence: number })[]; isLast: boolean } {
+    const from = 'FROM packs WHERE sequence > ? AND sequence <= ? ORDER BY sequence LIMIT ?';
+    const end = this.#fullAt(`SELECT sequence, length(content) ${from}`, sequence, Number.MAX_SAFE_INTEGER, limit);
+    const bindings = [sequence, end ?? Number.MAX_SAFE_INTEGER, limit];
+    const rows = this.#sql.exec<[number, string, string, number, number, Uint8Array]>(`SELECT * ${from}`, ...bindings);
+    const packs = Array.from(rows, ([sequence, collection, id, generation, revision, content]) => {
       return { sequence, collection, id, partition: partitionOf(id), generation, revision, content };
     });
+    return { packs, isLast: end === undefined && packs.length < limit };
   }
 
   remove({ collection, id, generation, content }: PackRow): void {
@@ -140,5 +153,15 @@ export class Packs {
       );
     }
     this.#sql.exec(`DELETE FROM packs WHERE ${OF_DOCUMENT} AND generation = ?`, collection, id, generation);
+  }
+
+  /** The query gives a key and a size for each pack. Returns the key of the one that fills a page, if any does. */
+  #fullAt(query: string, ...bindings: SqlValue[]): number | undefined {
+    let bytes = 0;
+    for (const [key, size] of [...this.#sql.exec<[number, number]>(query, ...bindings)]) {
+      bytes += size;
+      if (bytes >= PAGE_BYTES) return key;
+    }
+    return undefined;
   }
 }

@@ -72,11 +72,11 @@ function readPage(
     if (isWanted(row)) rows.push(row);
   }
   const memos = shard.memos.after(after.memo, PAGE_MEMOS);
-  const packs = shard.packs.after(after.pack ?? 0, PAGE_PACKS);
+  const { packs, isLast } = shard.packs.after(after.pack ?? 0, PAGE_PACKS);
   return {
     cargo: { rows, memos: memos.filter(isWanted), packs: packs.filter(isWanted) },
     progress: { change, memo: memos.at(-1)?.sequence ?? after.memo, pack: packs.at(-1)?.sequence ?? after.pack ?? 0 },
-    done: !full && memos.length < PAGE_MEMOS && packs.length < PAGE_PACKS,
+    done: !full && memos.length < PAGE_MEMOS && isLast,
   };
 }
 

@@ -45,8 +45,9 @@ export interface Past {
   readonly stays: readonly Stay[];
 }
 
-/** For more names than this, reading every pack is quicker than looking each up. */
-const MANY_NAMES = 500;
+/** With more names than this for each pack, reading every pack is quicker than looking each name up. */
+const NAMES_PER_PACK = 8;
+const PAGE_PACKS = 256;
 
 export function counts(notes: Notes, generation: number, { digest, from, to }: Share): boolean {
   return from.stamp < to.stamp && generation > Math.max(notes.sums?.[digest]?.[0] ?? 0, notes.sealed ?? 0);
@@ -69,6 +70,19 @@ export class Archive {
     const stored = this.#packs.range(this.#address, after, last).filter((pack) => !unsaved.has(pack.generation));
     const others = [...unsaved.values()].filter(({ generation }) => generation > after && generation <= last);
     return [...stored, ...others].sort((a, b) => a.generation - b.generation);
+  }
+
+  /** The generation that ends the page after `after`. A page is small enough to decode at once. */
+  pageEnd({ notes }: Folded, after: number, last = notes.packs ?? 0): number {
+    return this.#packs.pageEnd(this.#address, after, Math.min(after + PAGE_PACKS, last));
+  }
+
+  /** As `range`, a page at a time. */
+  *each(state: Folded, after: number, last = state.notes.packs ?? 0): Generator<Pack> {
+    for (let start = after, end = after; start < last; start = end) {
+      end = this.pageEnd(state, start, last);
+      yield* this.range(state, start, end);
+    }
   }
 
   /** For those of the replicas that have been folded. */
@@ -110,10 +124,11 @@ export class Archive {
 
   /** In order. Other packs may be among them. */
   #holding(state: Folded, names: readonly string[]): Pack[] {
-    if (names.length > MANY_NAMES) return this.range(state, 0);
+    if (names.length > NAMES_PER_PACK * (state.notes.packs ?? 0)) return this.range(state, 0);
+    const wanted = new Set(names);
     const generations = new Set(names.flatMap((name) => this.#packs.generationsOf(this.#address, name)));
     for (const pack of state.unsaved.values()) {
-      if (namesIn(pack).some((name) => names.includes(name))) generations.add(pack.generation);
+      if (namesIn(pack).some((name) => wanted.has(name))) generations.add(pack.generation);
     }
     const known = [...generations].filter((generation) => generation <= (state.notes.packs ?? 0));
     return known.sort((a, b) => a - b).flatMap((generation) => this.range(state, generation - 1, generation));

@@ -80,7 +80,7 @@ export class Expansion {
     this.#notes = state.notes;
     this.#pasts = new Map([...pasts].filter(([, past]) => past.stays.length > 0));
     this.#sums = new Sums(state);
-    for (const [key, generation] of cleared ?? []) this.#clear(archive, key, generation);
+    if (cleared) this.#clear(archive, cleared);
 
     const draft = new Draft(state.doc, this.#pasts, state.notes.accumulator);
     const clock = [...state.doc.clock];
@@ -134,16 +134,24 @@ export class Expansion {
     };
   }
 
-  #clear(archive: Archive, key: string, generation: number): void {
-    const sum = this.#sums.all.get(key);
-    if (!sum?.live || generation <= sum.cleared) return;
-    this.hasCleared = true;
-    this.#sums.clear(key, generation);
+  #clear(archive: Archive, cleared: ReadonlyMap<string, number>): void {
+    const keys = new Set<string>();
+    let [after, last] = [Infinity, 0];
+    for (const [key, generation] of cleared) {
+      const sum = this.#sums.all.get(key);
+      if (!sum?.live || generation <= sum.cleared) continue;
+      this.hasCleared = true;
+      this.#sums.clear(key, generation);
+      if (generation >= sum.stamp) continue;
+      keys.add(key);
+      [after, last] = [Math.min(after, generation), Math.max(last, sum.stamp)];
+    }
+    if (!this.hasCleared) return;
     this.#notes = { ...this.#notes, sums: this.#sums.toNotes() };
     // What was folded after the write's author last looked still counts.
-    for (const pack of generation < sum.stamp ? archive.range(this.#state, generation, sum.stamp) : []) {
+    for (const pack of archive.each(this.#state, after, last)) {
       for (const share of pack.sealed ? [] : pack.writers.flatMap((writer) => writer.shares)) {
-        if (share.digest === key && counts(this.#notes, pack.generation, share)) this.#sums.add(share, 1);
+        if (keys.has(share.digest) && counts(this.#notes, pack.generation, share)) this.#sums.add(share, 1);
       }
     }
   }

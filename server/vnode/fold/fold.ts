@@ -27,8 +27,9 @@ import { digestOf, Sums } from './sums.ts';
 
 const MAX_KEPT = 2000;
 const PACK_NAMES = 64;
-/** About what a writer takes in a document. */
+/** About what a writer takes in a document, if it has up to this many entries. */
 const WRITER_BYTES = 30;
+const WRITER_ENTRIES = 3;
 
 /** A crowd that keeps coming back would otherwise leave a share behind with each write. */
 const keptWith = (least: number, back = 0): number => Math.min(least + Math.floor(back / 8), MAX_KEPT);
@@ -54,7 +55,8 @@ export function withPacks(state: Folded, { writers = NONE, receipts = NONE, seal
     const some = <T>(items: readonly T[]): T[] => items.slice(start, start + PACK_NAMES);
     unsaved.set(++generation, { generation, sealed, writers: some(writers), receipts: some(receipts) });
   }
-  const folded = (state.notes.folded ?? 0) + writers.length;
+  const weight = ({ shares }: FoldedWriter): number => Math.ceil(shares.length / WRITER_ENTRIES) || 1;
+  const folded = writers.reduce((all, writer) => all + weight(writer), state.notes.folded ?? 0);
   const notes = { ...state.notes, packs: generation, folded, ...(receipts.length > 0 && { spilled: true }) };
   return { doc: state.doc, notes, unsaved };
 }
@@ -84,6 +86,13 @@ function pinned(root: Field, { entries }: Doc): Set<string> {
   return replicas;
 }
 
+/** About the bytes that a document loses with these writers. The accumulator keeps one entry for each of their paths. */
+function gainOf({ entries, marks }: Doc, gone: ReadonlySet<string>): number {
+  const paths = entries.flatMap(({ dot, path }) => (gone.has(dot.replica) ? path : []));
+  const lost = paths.length - new Set(paths).size + marks.filter(({ dot }) => gone.has(dot.replica)).length;
+  return Math.max(gone.size, lost / WRITER_ENTRIES) * WRITER_BYTES;
+}
+
 export interface Folding {
   readonly root: Field;
   /** Stays in any case. */
@@ -105,14 +114,14 @@ export function foldWriters(state: Folded, { root, author, bytes, token, least =
     ({ replica }) => !stay.has(replica) && replica[0] !== ACCUMULATOR && replica[0] !== ADOPTED,
   );
   const oldest = dots.sort((a, b) => a.stamp - b.stamp).slice(0, -kept);
-  if (oldest.length < least / 2 || oldest.length * WRITER_BYTES * 10 < bytes) {
+  const gone = new Set(oldest.map(({ replica }) => replica));
+  if (oldest.length < least / 2 || gainOf(doc, gone) * 10 < bytes) {
     return { ...state, notes: { ...notes, foldAt: doc.clock.length + least / 2 } };
   }
 
   const packed = withPacks(state, { writers: writersOf(doc, oldest) });
   const generation = packed.notes.packs as number;
   const accumulator = notes.accumulator ?? ACCUMULATOR + token(8);
-  const gone = new Set(oldest.map(({ replica }) => replica));
   const stays = ({ replica }: Dot): boolean => !gone.has(replica);
   const sums = new Sums(state);
   for (const item of doc.entries) {

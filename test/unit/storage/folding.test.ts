@@ -1,6 +1,6 @@
 /** A vnode that folds writers, beside the plain kernel, which does not. Every device writes on some earlier revision. */
 
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { apply } from '../../../sdk/crdt/apply.ts';
 import { EMPTY, exists, isFolded } from '../../../sdk/crdt/document.ts';
 import { Edit } from '../../../sdk/crdt/edit.ts';
@@ -199,4 +199,55 @@ test("a device's export of a folded document restores a lost one, and is never a
   expect([votesOn(vnode), votesOn(restored)]).toEqual([200, 40]);
   importInto(restored, [line], 'replace');
   expect(votesOn(restored)).toBe(200);
+});
+
+/** Devices that each add 1 to the counters with these keys, without having read the document. */
+function answer(vnode, from, to, keysOf) {
+  for (let index = from; index < to; index++) {
+    const edit = new Edit({ replica: `device${index}`, stamp: 1e15 + index, token: () => 'x' }, EMPTY);
+    createDocument(edit);
+    for (const key of keysOf(index)) schema.polls.root.draft(edit, '').options.at(key).increment();
+    const device = vnode.connect(`device${index}`);
+    device.vote(`w${index}`, { ...ADDRESS, ...edit.delta() });
+    device.close();
+  }
+  return vnode.connect('reader').read('polls', 'poll');
+}
+
+function clearOptions(vnode, seen, stamp) {
+  const edit = new Edit({ replica: 'owner', stamp, token: () => 'x' }, seen);
+  schema.polls.root.draft(edit, '').options.clear();
+  expect(vnode.connect('owner').push('owner', [{ ...ADDRESS, ...edit.delta() }])).toBe('accepted');
+}
+
+const questions = (count) => Array.from({ length: count }, (_, index) => `question${index}`);
+const tally = (keys, count) => Object.fromEntries(keys.map((key) => [key, count]));
+
+test('devices that each add to many counters are folded, and exported and handed on in bounded pages', () => {
+  const keys = questions(100);
+  const vnode = bareVnode(nodeSql(), open);
+  const doc = answer(vnode, 0, 1100, () => keys);
+  expect(doc.clock.length).toBeLessThanOrEqual(64);
+  expect(read(doc).options).toEqual(tally(keys, 1100));
+
+  const lines = exportOf(vnode);
+  expect(lines.length).toBeGreaterThan(1);
+  expect(vnode.calls.copyOut(vnode.ring, ALL, { change: 0, memo: 0 }, CARGO_FORMAT).done).toBe(false);
+  const restored = bareVnode(nodeSql(), open);
+  importInto(restored, lines);
+  for (const copy of [restored, handOn(vnode, open)])
+    expect(read(copy.connect('reader', { protocol: 1 }).read('polls', 'poll')).options).toEqual(tally(keys, 1100));
+});
+
+test('a late clear of a map of counters reads what was folded since once, however many keys it has', () => {
+  const keys = questions(20);
+  const sql = nodeSql();
+  const vnode = bareVnode(sql, open);
+  const seen = answer(vnode, 0, 100, () => keys);
+  answer(vnode, 100, 400, () => keys);
+  const [[packs]] = sql.exec('SELECT count(*) FROM packs');
+  const range = vi.spyOn(vnode.logic.shard.packs, 'range');
+  clearOptions(vnode, seen, 2e15);
+  expect(range.mock.results.flatMap(({ value }) => value).length).toBeLessThan(2 * packs);
+  expect(read(vnode.connect('reader').read('polls', 'poll')).options).toEqual(tally(keys, 300));
 });

@@ -17,17 +17,13 @@ import { partOf, replicasIn, sealedIn } from '../../fold/unfold.ts';
 import type { Ledger } from '../../write/ledger.ts';
 import { fitsSchema } from './state.ts';
 
-const PACKS_PER_LINE = 256;
-
 /** A folded writer whose entry makes the document exist. Without one, the first line would read as a delete. */
 function creatorOf(archive: Archive, state: Folded): string[] {
-  for (let after = 0; after < (state.notes.packs ?? 0); after += PACKS_PER_LINE) {
-    for (const { generation, sealed, writers } of archive.range(state, after, after + PACKS_PER_LINE)) {
-      const found = writers.find(({ shares }) =>
-        shares.some((share) => share.digest === EXISTENCE && counts(state.notes, generation, share)),
-      );
-      if (found && !sealed) return [found.replica];
-    }
+  for (const { generation, sealed, writers } of archive.each(state, 0)) {
+    const found = writers.find(({ shares }) =>
+      shares.some((share) => share.digest === EXISTENCE && counts(state.notes, generation, share)),
+    );
+    if (found && !sealed) return [found.replica];
   }
   return [];
 }
@@ -41,14 +37,16 @@ export function lineOf(
   const doc = documents.docOf(row);
   const notes = decodeNotes(row.notes);
   const collection = getKey(policy.schema, row.collection);
-  const next = after + PACKS_PER_LINE < (notes.packs ?? 0) ? after + PACKS_PER_LINE : undefined;
+  let next: number | undefined;
   let state = doc;
   let sealed: Doc | undefined;
   let { receipts } = row;
   if (notes.packs) {
     const archive = new Archive(packs, row);
     const folded = { doc, notes, unsaved: NOTHING_UNSAVED };
-    const some = archive.range(folded, after, next);
+    const end = archive.pageEnd(folded, after);
+    if (end < notes.packs) next = end;
+    const some = archive.range(folded, after, end);
     const replicas = [...doc.clock.map(({ replica }) => replica), ...replicasIn(folded, some)];
     state = partOf(archive, folded, replicas);
     if (exists(doc) && !exists(state)) state = partOf(archive, folded, [...replicas, ...creatorOf(archive, folded)]);
