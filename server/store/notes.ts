@@ -7,6 +7,8 @@ export interface Removals {
   readonly count: number;
   /** All up to this count have left `recent`. */
   readonly forgotten: number;
+  /** The last of those, after the count `since`, were all this replica's. */
+  readonly forgottenOf?: { readonly replica: string; readonly since: number } | undefined;
   readonly recent: readonly Removal[];
 }
 

@@ -36,12 +36,13 @@ export function asSeenByDelete(
 export function withoutStaleGrants(
   members: Members,
   doc: Doc,
-  { recent, forgotten }: Removals = NO_REMOVALS,
+  { recent, forgotten, forgottenOf }: Removals = NO_REMOVALS,
   delta: Delta,
   connectedAt?: number,
 ): Delta {
+  const byOthers = forgottenOf?.replica === delta.replica ? forgottenOf.since : forgotten;
   const mayHaveMissed =
-    exists(doc) && stampOf(delta.seen, WITNESS) < forgotten && !wasConnectedAt(delta, connectedAt, 0);
+    exists(doc) && stampOf(delta.seen, WITNESS) < byOthers && !wasConnectedAt(delta, connectedAt, 0);
   const isStale = (op: Op): boolean => {
     const user = op.kind === PUT && op.path.startsWith(members.path) ? members.userAt(op.path) : undefined;
     if (user === undefined || op.path !== members.pathOf(user)) return false;
@@ -83,7 +84,7 @@ function usersIn(members: Members, before: Doc, ops: readonly Op[]): Set<string>
 export function withRemovals(
   members: Members,
   [before, after]: readonly [Doc, Doc],
-  { recent, forgotten, count }: Removals = NO_REMOVALS,
+  { recent, forgotten, forgottenOf, count }: Removals = NO_REMOVALS,
   { replica, ops }: Delta,
   now: number,
 ): Removals | undefined {
@@ -96,5 +97,9 @@ export function withRemovals(
   });
   if (added.length === 0) return undefined;
   const all = [...recent, ...added];
-  return { count: next, forgotten: all.at(-REMOVALS_KEPT - 1)?.[2] ?? forgotten, recent: all.slice(-REMOVALS_KEPT) };
+  for (const [, , lost, author] of all.slice(0, -REMOVALS_KEPT)) {
+    if (forgottenOf?.replica !== author) forgottenOf = { replica: author, since: forgotten };
+    forgotten = lost;
+  }
+  return { count: next, forgotten, ...(forgottenOf && { forgottenOf }), recent: all.slice(-REMOVALS_KEPT) };
 }

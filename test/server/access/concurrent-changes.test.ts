@@ -64,3 +64,21 @@ test("a grant does not give back a role that its user had through '*', and lost 
   await grant('bob').synced;
   expect(await members()).toMatchObject({ bob: 'editor' });
 });
+
+const crowd = Array.from({ length: 250 }, (_, n) => `user${n}`);
+const crowded = { ann: 'owner', ...Object.fromEntries(crowd.map((user) => [user, 'viewer'])) };
+
+test('an invitation counts after more removals than a parent remembers, if its own device made them', async () => {
+  const { projects, send, members } = await offlineIn(crowded, 'ann', keepsAnOwner);
+  for (const user of crowd) projects.update('p', (project) => project.members.remove(user));
+  await send(projects.update('p', (project) => project.members.at('bob').set('editor')));
+  expect(await members()).toEqual({ ann: 'owner', bob: 'editor' });
+});
+
+test("a device's own removals do not make up for a forgotten one that it missed", async () => {
+  const { stored, projects, send, members } = await offlineIn({ ...crowded, bob: 'viewer' }, 'ann', keepsAnOwner);
+  await stored.update('p', (project) => project.members.remove('bob'));
+  for (const user of crowd) projects.update('p', (project) => project.members.remove(user));
+  await send(projects.update('p', (project) => project.members.at('bob').set('editor')));
+  expect(await members()).toEqual({ ann: 'owner' });
+});
