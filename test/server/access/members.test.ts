@@ -444,10 +444,12 @@ describe('the cost', () => {
       ['issues', `p${n}/1`, {}],
     ];
     await team.load(Array.from({ length: 10_000 }, (_, n) => project(n)).flat());
+    // The meter also counts the other tests' spaces. A vnode may be evicted at any time, so waking is always counted.
     const rowsFor = async (work) => {
+      await team.deploy('current');
       await readMeter(server.url);
       await work();
-      return (await readMeter(server.url)).rowsRead;
+      return (await readMeter(server.url)).objects[`${team.space}/0`].rowsRead;
     };
     let bob;
     const first = await rowsFor(async () => ([bob] = await team.devices('bob')));
