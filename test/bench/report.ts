@@ -117,7 +117,7 @@ export function losses(rows) {
 
 /** One panel for each row. A bar is cut off at four times the second best, so that the short ones can be told apart. */
 export function chart(rows) {
-  const [WIDTH, HEIGHT, BAR, COLUMNS] = [400, 132, 220, 2];
+  const [WIDTH, HEIGHT, BAR, COLUMNS] = [440, 132, 260, 2];
   const panels = rows.map((row, index) => {
     const bars = SYSTEMS.filter((name) => name !== 'floor' && row.results[name]?.median !== undefined);
     const values = bars.map((name) => row.results[name].median);
